@@ -1,0 +1,1 @@
+//! SMART Backend Services tokens, scopes and signatures for pasgate.

@@ -1,0 +1,1 @@
+//! Tests a Da Vinci PAS server against the guide.

@@ -1,0 +1,1 @@
+//! FHIRPath, compiled once and evaluated on pasgate's JSON document.

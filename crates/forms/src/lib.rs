@@ -1,0 +1,1 @@
+//! Requirement templates, questionnaires and PDF packets for pasgate's workflow API.

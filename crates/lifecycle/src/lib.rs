@@ -1,0 +1,1 @@
+//! The state machine of a prior authorization, free of I/O.

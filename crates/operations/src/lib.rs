@@ -1,0 +1,1 @@
+//! pasgate's use cases and its job worker.

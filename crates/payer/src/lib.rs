@@ -1,0 +1,1 @@
+//! pasgate's payer connectors and its outbound HTTP client.

@@ -1,0 +1,1 @@
+//! A FHIR R4 Da Vinci Prior Authorization Support intermediary.

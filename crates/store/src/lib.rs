@@ -1,0 +1,1 @@
+//! pasgate's transactional store, on sled or PostgreSQL.
