@@ -1,1 +1,3 @@
 //! pasgate's payer connectors and its outbound HTTP client.
+
+pub mod http;
