@@ -1,0 +1,145 @@
+//! What readers see: recent commits in memory, over the sled index.
+//!
+//! A group of commits appears in memory at one stroke. Another thread moves it to sled later, so
+//! sled is not in a commit's path, and a row that is soon replaced never gets there.
+
+use std::collections::{BTreeMap, btree_map};
+use std::ops::Bound;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, RwLock};
+use sled::IVec;
+
+use super::index::{Index, failure};
+use super::slot::Slot;
+use crate::error::{Result, StoreError};
+use crate::space::Range;
+
+pub(super) struct Recent {
+    /// `None` for a deletion.
+    pub(super) slot: Option<Slot>,
+    /// Known to hide nothing in the layers below, so that a deletion need leave no trace.
+    pub(super) is_new: bool,
+}
+
+pub(super) type Layer = BTreeMap<IVec, Recent>;
+
+struct Layers {
+    active: Layer,
+    /// On its way into the index.
+    frozen: Arc<Layer>,
+    index: Result<Index>,
+}
+
+pub(super) struct Tree {
+    layers: RwLock<Layers>,
+    /// The first failure of the index. sled does not recover from one until it is opened again.
+    failure: Mutex<Option<StoreError>>,
+}
+
+impl Tree {
+    pub(super) fn new(index: Index) -> Self {
+        let layers = Layers { active: Layer::new(), frozen: Arc::default(), index: Ok(index) };
+        Self { layers: RwLock::new(layers), failure: Mutex::new(None) }
+    }
+
+    pub(super) fn get(&self, address: &[u8]) -> Result<Option<Slot>> {
+        let layers = self.layers.read();
+        if let Some(recent) = layers.active.get(address).or_else(|| layers.frozen.get(address)) {
+            return Ok(recent.slot.clone());
+        }
+        let index = layers.index.as_ref().map_err(Clone::clone)?;
+        Ok(index.db.get(address).map_err(|error| self.fail(failure(error)))?.map(Slot))
+    }
+
+    pub(super) fn scan(&self, range: &Range, limit: usize) -> Result<Vec<(IVec, Slot)>> {
+        let layers = self.layers.read();
+        let index = layers.index.as_ref().map_err(Clone::clone)?;
+        let bounds = (Bound::Included(&range.start[..]), Bound::Excluded(&range.end[..]));
+        let recent = |(key, recent): (&IVec, &Recent)| Ok((key.clone(), recent.slot.clone()));
+        let indexed = index.db.range::<&[u8], _>(bounds).map(|entry| match entry {
+            Ok((key, slot)) => Ok((key, Some(Slot(slot)))),
+            Err(error) => Err(self.fail(failure(error))),
+        });
+        let sources: [Source; 3] = [
+            Box::new(layers.active.range::<[u8], _>(bounds).map(recent)),
+            Box::new(layers.frozen.range::<[u8], _>(bounds).map(recent)),
+            Box::new(indexed),
+        ];
+        merge(sources, range.reverse, limit)
+    }
+
+    /// Shows a group of durable changes to readers. Returns how many wait for the index.
+    pub(super) fn publish(&self, changes: Vec<(IVec, Recent)>) -> usize {
+        let mut layers = self.layers.write();
+        for (address, change) in changes {
+            match layers.active.entry(address) {
+                btree_map::Entry::Occupied(old) if old.get().is_new && change.slot.is_none() => {
+                    old.remove();
+                }
+                btree_map::Entry::Occupied(mut old) => old.get_mut().slot = change.slot,
+                btree_map::Entry::Vacant(_) if change.is_new && change.slot.is_none() => {}
+                btree_map::Entry::Vacant(vacant) => {
+                    vacant.insert(change);
+                }
+            }
+        }
+        layers.active.len()
+    }
+
+    /// Sets the recent changes aside for the index. Those set aside before must be in it by now.
+    pub(super) fn freeze(&self) -> Result<(Index, Arc<Layer>)> {
+        let mut layers = self.layers.write();
+        let index = layers.index.clone()?;
+        layers.frozen = Arc::new(std::mem::take(&mut layers.active));
+        Ok((index, layers.frozen.clone()))
+    }
+
+    /// Forgets the frozen changes, which the index now has.
+    pub(super) fn thaw(&self) {
+        self.layers.write().frozen = Arc::default();
+    }
+
+    /// Puts an index that is up to date, or the reason why there is none, in place of everything.
+    pub(super) fn replace(&self, index: Result<Index>) -> Result<Index> {
+        let failure = index.as_ref().err().cloned();
+        let mut layers = self.layers.write();
+        *self.failure.lock() = failure;
+        let new = Layers { active: Layer::new(), frozen: Arc::default(), index };
+        std::mem::replace(&mut *layers, new).index
+    }
+
+    pub(super) fn fail(&self, error: StoreError) -> StoreError {
+        self.failure.lock().get_or_insert_with(|| error.clone());
+        error
+    }
+
+    pub(super) fn failure(&self) -> Option<StoreError> {
+        self.failure.lock().clone()
+    }
+}
+
+type Source<'a> = Box<dyn DoubleEndedIterator<Item = Result<(IVec, Option<Slot>)>> + 'a>;
+
+/// Merges sorted sources. Where they share an address, the first source counts.
+fn merge(mut sources: [Source; 3], reverse: bool, limit: usize) -> Result<Vec<(IVec, Slot)>> {
+    let mut next = |source: usize| {
+        if reverse { sources[source].next_back() } else { sources[source].next() }.transpose()
+    };
+    let mut heads = [next(0)?, next(1)?, next(2)?];
+    let mut found = Vec::new();
+    while found.len() < limit {
+        let first = heads
+            .iter()
+            .flatten()
+            .min_by(|(one, _), (other, _)| if reverse { other.cmp(one) } else { one.cmp(other) });
+        let Some((address, slot)) = first.cloned() else { break };
+        for (source, head) in heads.iter_mut().enumerate() {
+            if head.as_ref().is_some_and(|(other, _)| *other == address) {
+                *head = next(source)?;
+            }
+        }
+        found.extend(slot.map(|slot| (address, slot)));
+    }
+    Ok(found)
+}

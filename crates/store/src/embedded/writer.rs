@@ -1,0 +1,205 @@
+//! The one thread that writes. It takes all waiting requests as a group, writes one frame, syncs
+//! once, shows the changes to readers, and only then answers.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::{Notify, oneshot};
+
+use super::folder::Folder;
+use super::index::{self, Index};
+use super::indexer::Indexer;
+use super::journal::{Frame, Journal};
+use super::queue::Lanes;
+use super::slot::Slot;
+use super::stage::Stage;
+use super::tree::{Recent, Tree};
+use crate::error::{Result, StoreError};
+use crate::space;
+
+/// A group takes no more requests once it is this large.
+const GROUP_BYTES: usize = 4 << 20;
+/// How often a store that has failed tries to mend itself.
+const MEND_EVERY: Duration = Duration::from_secs(1);
+/// A journal that was full counts as writable again when it can take this much.
+const PROBE_BYTES: usize = 64 << 10;
+
+/// Gives a request its answer, once it is known whether its group is durable.
+pub(super) type Answer = Box<dyn FnOnce(Result<()>) + Send>;
+pub(super) type Work = Box<dyn FnOnce(&mut Stage, &mut Lanes) -> Answer + Send>;
+
+pub(super) enum Request {
+    Work(Work),
+    Check(oneshot::Sender<Result<()>>),
+    Close(oneshot::Sender<()>),
+}
+
+pub(super) struct Writer {
+    folder: Folder,
+    pub(super) journal: Arc<Journal>,
+    pub(super) tree: Arc<Tree>,
+    indexer: Indexer,
+    lanes: Lanes,
+    scheduled: Arc<Notify>,
+    cache_bytes: u64,
+    /// The end of the last durable frame.
+    end: u64,
+    /// Why the last write failed. Part of its frame may still lie behind `end`.
+    write_failure: Option<StoreError>,
+    mended: Instant,
+}
+
+impl Writer {
+    pub(super) fn open(folder: Folder, cache_bytes: u64, scheduled: Arc<Notify>) -> Result<Self> {
+        let journal = Arc::new(folder.open_journal()?);
+        let (index, end) = Index::open(&folder, &journal, cache_bytes)?;
+        let tree = Arc::new(Tree::new(index));
+        let mut writer = Self {
+            indexer: Indexer::start(tree.clone(), end)?,
+            lanes: Lanes::load(&tree)?,
+            folder,
+            journal: journal.clone(),
+            tree: tree.clone(),
+            scheduled,
+            cache_bytes,
+            end,
+            write_failure: None,
+            mended: Instant::now(),
+        };
+        let mut stage = Stage::new(&tree, &journal);
+        stage.attempt(Stage::free_leases)?;
+        writer.commit(stage)?;
+        Ok(writer)
+    }
+
+    pub(super) fn run(mut self, requests: Receiver<Request>) {
+        let mut next = None;
+        let closed = loop {
+            self.mend();
+            match next.take().map_or_else(|| requests.recv_timeout(MEND_EVERY), Ok) {
+                Ok(Request::Work(work)) => next = self.group(work, &requests),
+                Ok(Request::Check(answer)) => {
+                    let failure = self.tree.failure().or_else(|| self.write_failure.clone());
+                    answer.send(failure.map_or(Ok(()), Err)).ok();
+                }
+                Ok(Request::Close(answer)) => break Some(answer),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break None,
+            }
+        };
+        if let Err(error) = self.close() {
+            tracing::warn!(%error, "the store's index was not closed cleanly; no data is lost");
+        }
+        closed.map(|answer| answer.send(()));
+    }
+
+    /// Commits `first` and the work that waits behind it. Returns the request that ended the group.
+    fn group(&mut self, first: Work, requests: &Receiver<Request>) -> Option<Request> {
+        let (tree, journal) = (self.tree.clone(), self.journal.clone());
+        let mut stage = Stage::new(&tree, &journal);
+        let mut answers = vec![first(&mut stage, &mut self.lanes)];
+        let next = loop {
+            match requests.try_recv().ok() {
+                Some(Request::Work(work)) if stage.bytes < GROUP_BYTES => {
+                    answers.push(work(&mut stage, &mut self.lanes));
+                }
+                other => break other,
+            }
+        };
+        let outcome = self.commit(stage);
+        answers.into_iter().for_each(|answer| answer(outcome.clone()));
+        next
+    }
+
+    fn commit(&mut self, stage: Stage) -> Result<()> {
+        if stage.accepted.is_empty() {
+            return Ok(());
+        }
+        if let Some(failure) = self.tree.failure() {
+            return Err(failure);
+        }
+        let mut frame = Frame::new(self.end, stage.bytes);
+        for (address, staged) in &stage.accepted {
+            frame.push(address, staged.stored.as_ref());
+        }
+        let mut changes = Vec::with_capacity(stage.accepted.len());
+        for (change, staged) in frame.changes().zip(stage.accepted.values()) {
+            let change = change?;
+            let slot = Slot::of(&change);
+            if slot.is_some() && change.address.starts_with(&[space::DUE]) {
+                self.lanes.note(change.address)?;
+            }
+            changes.push((change.address.into(), Recent { slot, is_new: staged.is_new }));
+        }
+        self.write(|journal| journal.write_frame(&mut frame))?;
+        self.end = frame.end();
+        let waiting = self.tree.publish(changes);
+        self.indexer.keep_up(waiting, self.end);
+        if stage.frees_job {
+            self.scheduled.notify_one();
+        }
+        Ok(())
+    }
+
+    /// Writes behind `end` and syncs. After a failure the kernel may have dropped the pages, so the
+    /// sync is never tried again: the journal is cut back to what is known to be durable.
+    fn write(&mut self, write: impl FnOnce(&Journal) -> Result<()>) -> Result<()> {
+        if self.write_failure.is_some() {
+            self.journal.truncate(self.end)?;
+        }
+        let result = write(&self.journal).and_then(|()| self.journal.sync());
+        match (&result, &self.write_failure) {
+            (Err(error), None) => tracing::error!(%error, "the store takes no commits"),
+            (Ok(()), Some(_)) => tracing::info!("the store takes commits again"),
+            _ => {}
+        }
+        self.write_failure = result.clone().err();
+        if result.is_err() {
+            // If this fails too, the next write tries again.
+            self.journal.truncate(self.end).ok();
+        }
+        result
+    }
+
+    fn mend(&mut self) {
+        if self.mended.elapsed() < MEND_EVERY {
+            return;
+        }
+        if self.write_failure.is_some() {
+            let end = self.end;
+            let probe = |journal: &Journal| {
+                journal.write(end, &vec![0; PROBE_BYTES]).and_then(|()| journal.truncate(end))
+            };
+            self.write(probe).ok();
+        }
+        if let (Some(failure), None) = (self.tree.failure(), &self.write_failure) {
+            tracing::error!(error = %failure, "opening the store's index again");
+            self.reopen_index(failure);
+        }
+        self.mended = Instant::now();
+    }
+
+    fn reopen_index(&mut self, failure: StoreError) {
+        self.indexer.wait();
+        let is_damaged = matches!(failure, StoreError::Corrupt(_));
+        drop(self.tree.replace(Err(StoreError::Unavailable(match failure {
+            StoreError::Unavailable(cause) => cause,
+            _ => "its index is being built anew".into(),
+        }))));
+        let distrusted = if is_damaged { index::distrust(&self.folder) } else { Ok(()) };
+        let opened =
+            distrusted.and_then(|()| Index::open(&self.folder, &self.journal, self.cache_bytes));
+        drop(self.tree.replace(opened.map(|(index, _)| index)));
+    }
+
+    fn close(mut self) -> Result<()> {
+        self.indexer.finish(self.end);
+        let failure = self.tree.failure();
+        let index = self.tree.replace(Err(StoreError::closed()))?;
+        match failure {
+            None => index.close(&self.folder),
+            Some(failure) => index::distrust(&self.folder).and(Err(failure)),
+        }
+    }
+}
