@@ -1,6 +1,6 @@
 //! Reading the FHIR datatypes that every resource shares.
 
-use crate::Node;
+use crate::{Json, Kind, Node};
 
 /// The system and value of an Identifier.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -110,12 +110,37 @@ impl<'a> Node<'a> {
         self.parameters(name).next()
     }
 
+    /// The one resource of a Parameters, or else this value.
+    pub fn unwrap_parameters(self) -> Node<'a> {
+        let mut resources =
+            self.list("parameter").filter_map(|parameter| parameter.get("resource"));
+        match (self.is_resource("Parameters"), resources.next(), resources.next()) {
+            (true, Some(resource), None) => resource,
+            _ => self,
+        }
+    }
+
+    /// The FHIRPath of `target`, which lies below this value, whose own path is `root`.
+    pub fn path_to(self, root: &str, target: Node<'_>) -> String {
+        let (mut path, mut node) = (root.to_owned(), self);
+        while let Some((index, child)) =
+            node.children().enumerate().find(|(_, child)| child.contains(target))
+        {
+            match node.kind() {
+                Kind::Array => path.push_str(&format!("[{index}]")),
+                _ => path.push_str(&format!(".{}", child.key())),
+            }
+            node = child;
+        }
+        path
+    }
+
     /// Every Reference below this value that has a literal `reference`, with that text.
     pub fn references(self) -> impl Iterator<Item = (Node<'a>, &'a str)> {
         let mut nested_bundle: Option<Node<'a>> = None;
         self.descendants().filter_map(move |node| {
             // A Bundle inside has references of its own, which resolve inside it.
-            if node.kind() != crate::Kind::Object
+            if node.kind() != Kind::Object
                 || nested_bundle.is_some_and(|bundle| bundle.contains(node))
             {
                 return None;
@@ -125,5 +150,37 @@ impl<'a> Node<'a> {
             }
             Some((node, node.str("reference")?))
         })
+    }
+}
+
+impl<'a> Json<'a> {
+    /// `node` with each literal reference for which `rewrite` returns something replaced by that.
+    pub fn map_references(
+        node: Node<'a>,
+        rewrite: &mut impl FnMut(&'a str) -> Option<Json<'a>>,
+    ) -> Self {
+        Self::changed_references(node, rewrite).unwrap_or(Self::Sent(node))
+    }
+
+    fn changed_references(
+        node: Node<'a>,
+        rewrite: &mut impl FnMut(&'a str) -> Option<Json<'a>>,
+    ) -> Option<Self> {
+        match (node.key(), node.as_str()) {
+            ("reference", Some(text)) => return rewrite(text),
+            ("resource", _) if node.is_resource("Bundle") => return None,
+            _ => {}
+        }
+        let mut changed = None;
+        for (index, child) in node.children().enumerate() {
+            if let Some(new) = Self::changed_references(child, rewrite) {
+                let copy = changed.get_or_insert(Self::Sent(node));
+                match node.kind() {
+                    Kind::Array => copy.items_mut()[index] = new,
+                    _ => copy.members_mut()[index].1 = new,
+                }
+            }
+        }
+        changed
     }
 }

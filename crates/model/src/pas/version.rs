@@ -26,6 +26,8 @@ pub struct Dialect {
     pub number: &'static str,
     /// `$inquire` answers with Parameters of one Bundle per match, not with one Bundle.
     pub inquiry_answers_parameters: bool,
+    /// An inquiry's `Claim.identifier` may name the Claim that is sought, not only the inquiry.
+    pub inquiry_identifier_is_key: bool,
     /// A modified item's grant stands in `addItem`, not only in the `itemAuthorizedDetail` extension.
     pub grants_in_add_item: bool,
     /// `ClaimResponse.outcome` may be `queued`.
@@ -56,6 +58,7 @@ pub struct Dialect {
 const V2_1_0: Dialect = Dialect {
     number: "2.1.0",
     inquiry_answers_parameters: false,
+    inquiry_identifier_is_key: true,
     grants_in_add_item: true,
     allows_queued_outcome: true,
     nests_error_element: false,
@@ -86,6 +89,7 @@ const V2_0_1: Dialect = Dialect {
 const V2_2_1: Dialect = Dialect {
     number: "2.2.1",
     inquiry_answers_parameters: true,
+    inquiry_identifier_is_key: false,
     allows_queued_outcome: false,
     nests_error_element: true,
     has_transmission_identifiers: true,
