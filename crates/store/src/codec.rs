@@ -51,6 +51,15 @@ pub(crate) fn decode(keys: &Keyring, address: &[u8], stored: Bytes) -> Result<By
     }
 }
 
+/// The value encrypted with the first key, or `None` if it is so already or is empty.
+pub(crate) fn rekey(keys: &Keyring, address: &[u8], stored: &Bytes) -> Result<Option<Bytes>> {
+    if matches!(stored.split_first(), Some((&ENCRYPTED, sealed)) if keys.is_current(sealed)) {
+        return Ok(None);
+    }
+    let clear = decrypt(keys, address, stored.clone())?;
+    clear.split_first().map(|(kind, body)| wrap(keys, address, *kind, body)).transpose()
+}
+
 fn wrap(keys: &Keyring, address: &[u8], kind: u8, body: &[u8]) -> Result<Bytes> {
     if keys.is_empty() {
         return Ok([&[kind], body].concat().into());

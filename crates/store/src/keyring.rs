@@ -50,6 +50,15 @@ impl Keyring {
         self.keys.is_empty()
     }
 
+    /// The address that shows that the first key is in use.
+    pub(crate) fn witness(&self) -> Option<Vec<u8>> {
+        self.keys.first().map(|key| [crate::space::KEY_WITNESS, &key.id].concat())
+    }
+
+    pub(crate) fn is_current(&self, sealed: &[u8]) -> bool {
+        self.keys.first().is_some_and(|key| sealed.starts_with(&key.id))
+    }
+
     /// Appends key id, nonce, the encrypted `parts` and the tag, bound to `address`.
     pub(crate) fn seal(&self, address: &[u8], parts: &[&[u8]], out: &mut Vec<u8>) -> Result<()> {
         let key = self.keys.first().ok_or_else(|| StoreError::Invalid("there is no key".into()))?;

@@ -8,22 +8,27 @@ mod codec;
 mod embedded;
 mod error;
 mod files;
-mod index_key;
+mod hmac;
 mod job;
 mod keyring;
+mod location;
+mod postgres;
+mod secrets;
 mod space;
 mod store;
 mod table;
 mod transaction;
+mod transfer;
 mod wire;
 
 pub use error::StoreError;
-pub use files::{FileStore, FileStoreOptions};
+pub use files::{FileStore, FileStoreOptions, S3Options};
 pub use job::{Job, JobStatus, Lease};
 pub use keyring::Keyring;
 pub use store::{Store, StoreOptions};
 pub use table::{Row, Scan, Table};
 pub use transaction::Transaction;
+pub use transfer::{Progress, backup, compact, copy, rekey, restore};
 
 /// The version of everything this release writes: journal, PostgreSQL schema and backups.
-pub const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 1;

@@ -17,6 +17,21 @@ pub(crate) const ROW: u8 = b'r';
 /// The secret of [`crate::Store::index_key`].
 pub(crate) const SECRET: &[u8] = &[META, b's'];
 
+/// Each encryption key that has written to the store leaves a value here, after its id.
+pub(crate) const KEY_WITNESS: &[u8] = &[META, b'k'];
+
+pub(crate) fn key_witnesses() -> Range {
+    Range::prefix(KEY_WITNESS.to_vec())
+}
+
+pub(crate) fn is_key_witness(address: &[u8]) -> bool {
+    address.starts_with(KEY_WITNESS)
+}
+
+pub(crate) fn is_derived(address: &[u8]) -> bool {
+    matches!(address.first(), Some(&(DUE | LEASED)))
+}
+
 pub(crate) fn row(table: u8, key: &[u8]) -> Vec<u8> {
     [&[ROW, table], key].concat()
 }

@@ -1,4 +1,3 @@
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -9,13 +8,17 @@ use uuid::Uuid;
 use crate::backend::{Backend, LeaseRequest, Stored};
 use crate::codec;
 use crate::embedded::Embedded;
+use crate::embedded::folder::Folder;
 use crate::error::{Result, StoreError, blocking, joined};
-use crate::index_key::IndexKeys;
+use crate::hmac::Hmac;
 use crate::job::{Holder, Job, JobRecord, JobStatus, Lease, Meanwhile, nanoseconds, timestamp};
 use crate::keyring::Keyring;
+use crate::location::Location;
+use crate::postgres::Postgres;
+use crate::secrets;
 use crate::space::{self, Range};
 use crate::table::{Row, Scan, Table};
-use crate::transaction::{Action, Operation, Transaction};
+use crate::transaction::{Operation, Transaction};
 use crate::wire::malformed;
 
 #[derive(Clone, Debug)]
@@ -42,7 +45,7 @@ pub struct Store(Arc<Shared>);
 struct Shared {
     backend: Box<dyn Backend>,
     keys: Keyring,
-    index_keys: IndexKeys,
+    index_keys: Hmac,
     scheduled: Arc<Notify>,
 }
 
@@ -50,12 +53,20 @@ impl Store {
     /// Opens `sled:FOLDER` or `postgres://…`, and creates the store if there is none.
     pub async fn open(location: &str, options: StoreOptions) -> Result<Self, StoreError> {
         let scheduled = Arc::new(Notify::new());
-        let Some(folder) = location.strip_prefix("sled:").map(PathBuf::from) else {
-            return Err(StoreError::Invalid("the store must be sled:FOLDER".into()));
+        let (cache_bytes, wake) = (options.cache_bytes, scheduled.clone());
+        let backend: Box<dyn Backend> = match Location::parse(location)? {
+            Location::Sled(path) => {
+                let open = move || Embedded::open(Folder::lock(&path)?.into(), cache_bytes, wake);
+                Box::new(blocking(open).await?)
+            }
+            Location::Postgres(url) => {
+                let postgres = Postgres::new(url, options.pool_size, wake)?;
+                postgres.migrate().await?;
+                Box::new(postgres)
+            }
         };
-        let (cache, wake) = (options.cache_bytes, scheduled.clone());
-        let backend = Box::new(blocking(move || Embedded::open(&folder, cache, wake)).await?);
-        let index_keys = IndexKeys::new(&secret(&*backend, &options.keys).await?);
+        secrets::check_keys(&*backend, &options.keys).await?;
+        let index_keys = Hmac::new(&secrets::index_secret(&*backend, &options.keys).await?);
         Ok(Self(Arc::new(Shared { backend, keys: options.keys, index_keys, scheduled })))
     }
 
@@ -100,7 +111,13 @@ impl Store {
     /// A keyed hash of `parts`, for keys that must not show what they are made of. Its secret is
     /// made with the store and stays through backup, copy and key rotation.
     pub fn index_key(&self, parts: &[&[u8]]) -> [u8; 16] {
-        self.0.index_keys.of(parts)
+        let mut hmac = self.0.index_keys.clone();
+        for part in parts {
+            hmac.update(&(part.len() as u64).to_be_bytes());
+            hmac.update(part);
+        }
+        let digest = hmac.finish();
+        std::array::from_fn(|index| digest[index])
     }
 
     /// Applies all changes or none. They are durable and visible on return, and not visible before
@@ -225,22 +242,4 @@ fn encode(keys: &Keyring, mut transaction: Transaction) -> Result<Vec<Operation>
         }
     }
     Ok(transaction.operations)
-}
-
-/// The store's secret, which the first node to open it makes. Reading it also proves the keys.
-async fn secret(backend: &dyn Backend, keys: &Keyring) -> Result<[u8; 32]> {
-    loop {
-        if let Some(stored) = backend.get(space::SECRET).await? {
-            let secret = codec::decode(keys, space::SECRET, stored.value)?;
-            return secret[..].try_into().map_err(|_| malformed());
-        }
-        let mut secret = [0; 32];
-        openssl::rand::rand_bytes(&mut secret)
-            .map_err(|cause| StoreError::unavailable("make a secret", cause))?;
-        let action = Action::Insert(codec::encode(keys, space::SECRET, &secret)?);
-        match backend.commit(vec![Operation { address: space::SECRET.to_vec(), action }]).await {
-            Ok(()) | Err(StoreError::Conflict) => {}
-            Err(error) => return Err(error),
-        }
-    }
 }

@@ -50,15 +50,10 @@ impl Folder {
                     self.path.display()
                 )));
             }
-            self.draft_journal()?;
+            Journal::create(&self.draft())?;
             self.adopt_draft()?;
         }
         Journal::open(&self.path.join(JOURNAL), true)
-    }
-
-    /// Starts a journal that counts only after [`Self::adopt_draft`].
-    pub(crate) fn draft_journal(&self) -> Result<Journal> {
-        Journal::create(&self.draft())
     }
 
     pub(crate) fn adopt_draft(&self) -> Result<()> {
@@ -66,6 +61,7 @@ impl Folder {
         sync(&self.path)
     }
 
+    /// Where a journal is written that counts only after [`Self::adopt_draft`].
     pub(crate) fn draft(&self) -> PathBuf {
         self.path.join("journal.new")
     }
@@ -74,7 +70,7 @@ impl Folder {
         self.path.join("index")
     }
 
-    pub(super) fn remove_index(&self) -> Result<()> {
+    pub(crate) fn remove_index(&self) -> Result<()> {
         match fs::remove_dir_all(self.index()) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
             result => result.doing("remove the index"),

@@ -10,7 +10,6 @@ mod stage;
 mod tree;
 mod writer;
 
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
@@ -29,8 +28,9 @@ use crate::backend::{Backend, Entry, LeaseRequest, Stored};
 use crate::codec::LARGE;
 use crate::error::{Doing, Result, StoreError, blocking};
 use crate::job::{Holder, JobRecord};
-use crate::space::Range;
+use crate::space::{self, Range};
 use crate::transaction::Operation;
+use crate::transfer::{Meter, Sink};
 
 pub(crate) struct Embedded {
     journal: Arc<Journal>,
@@ -40,13 +40,45 @@ pub(crate) struct Embedded {
 }
 
 impl Embedded {
-    pub(crate) fn open(path: &Path, cache_bytes: u64, scheduled: Arc<Notify>) -> Result<Self> {
-        let writer = Writer::open(Folder::lock(path)?, cache_bytes, scheduled)?;
+    pub(crate) fn open(
+        folder: Arc<Folder>,
+        cache_bytes: u64,
+        scheduled: Arc<Notify>,
+    ) -> Result<Self> {
+        let writer = Writer::open(folder, cache_bytes, scheduled)?;
         let (journal, tree) = (writer.journal.clone(), writer.tree.clone());
         let (requests, inbox) = mpsc::channel();
         let thread = std::thread::Builder::new().name("store-write".into());
         let writer = thread.spawn(move || writer.run(inbox)).doing("start a thread")?;
         Ok(Self { journal, tree, requests, writer: Some(writer) })
+    }
+
+    /// Gives `sink` all that the store holds. Nothing may write meanwhile.
+    pub(crate) async fn export(&self, sink: &mut dyn Sink, meter: &Meter<'_>) -> Result<()> {
+        let total = self.pages().map(|page| Ok(page?.len() as u64)).sum::<Result<u64>>()?;
+        let mut done = 0;
+        for page in self.pages() {
+            for (address, slot) in page? {
+                sink.push(&address, Some(slot.load(&self.journal)?)).await?;
+                done += 1;
+                meter.records(done, total);
+            }
+        }
+        Ok(())
+    }
+
+    /// All addresses that are not derived, some at a time.
+    fn pages(&self) -> impl Iterator<Item = Result<Vec<(sled::IVec, slot::Slot)>>> {
+        [space::BLOB, space::JOB, space::META, space::ROW].into_iter().flat_map(move |space| {
+            let mut range = Range::prefix(vec![space]);
+            std::iter::from_fn(move || {
+                let page = self.tree.scan(&range, 1024);
+                if let Ok(page) = &page {
+                    range.skip_through(page.last()?.0.to_vec());
+                }
+                Some(page)
+            })
+        })
     }
 
     /// Has the writer run `work`, and waits until its changes are durable.

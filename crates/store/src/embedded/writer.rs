@@ -36,7 +36,7 @@ pub(super) enum Request {
 }
 
 pub(super) struct Writer {
-    folder: Folder,
+    folder: Arc<Folder>,
     pub(super) journal: Arc<Journal>,
     pub(super) tree: Arc<Tree>,
     indexer: Indexer,
@@ -51,7 +51,11 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn open(folder: Folder, cache_bytes: u64, scheduled: Arc<Notify>) -> Result<Self> {
+    pub(super) fn open(
+        folder: Arc<Folder>,
+        cache_bytes: u64,
+        scheduled: Arc<Notify>,
+    ) -> Result<Self> {
         let journal = Arc::new(folder.open_journal()?);
         let (index, end) = Index::open(&folder, &journal, cache_bytes)?;
         let tree = Arc::new(Tree::new(index));
