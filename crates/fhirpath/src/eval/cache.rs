@@ -17,7 +17,7 @@ const CHEAP_STEPS: usize = 24;
 
 /// Results that depend only on `%resource` and `%rootResource`. Use one cache with one host.
 #[derive(Default)]
-pub struct Cache<'a>(RefCell<HashMap<Key, Rc<Kept<'a>>, foldhash::fast::RandomState>>);
+pub struct Cache<'a>(RefCell<HashMap<Key, Result<Rc<Kept<'a>>>, foldhash::fast::RandomState>>);
 
 /// The part and the two resources, by address. All are borrowed for as long as the cache lives.
 type Key = [usize; 5];
@@ -74,17 +74,17 @@ impl<'a> Evaluator<'a, '_> {
         let cache = lasting.or(self.own_cache.get().map(Box::as_ref));
         let key = self.key(inner, *uses);
         if let Some(kept) = cache.and_then(|cache| cache.0.borrow().get(&key).cloned()) {
-            return Ok(Items::Kept(kept));
+            return kept.map(Items::Kept);
         }
         let steps_before = self.steps_left.get();
-        let items = self.collect(inner, frame)?;
+        let items = self.collect(inner, frame);
         if steps_before - self.steps_left.get() <= CHEAP_STEPS {
-            return Ok(Items::Own(items));
+            return items.map(Items::Own);
         }
-        let kept = Rc::new(Kept { items, set: OnceCell::new() });
+        let kept = items.map(|items| Rc::new(Kept { items, set: OnceCell::new() }));
         let cache = lasting.unwrap_or_else(|| self.own_cache.get_or_init(Box::default));
-        cache.0.borrow_mut().insert(key, Rc::clone(&kept));
-        Ok(Items::Kept(kept))
+        cache.0.borrow_mut().insert(key, kept.clone());
+        kept.map(Items::Kept)
     }
 
     fn key(&self, part: &Expr, uses: Uses) -> Key {

@@ -17,6 +17,7 @@ mod types;
 
 use std::cell::{Cell, OnceCell};
 
+use pasgate_model::Node;
 use smallvec::SmallVec;
 
 pub use cache::Cache;
@@ -33,6 +34,8 @@ const BASE_STEPS: usize = 1_000_000;
 const STEPS_PER_BYTE: usize = 8;
 /// Reading or writing this many bytes of text counts as one step.
 const BYTES_PER_STEP: usize = 16;
+/// Looking through this many members of an object counts as one step.
+const MEMBERS_PER_STEP: usize = 8;
 /// No document has more values, so only a runaway expression collects more.
 const MAX_ITEMS: usize = pasgate_model::json::MAX_VALUES;
 
@@ -72,7 +75,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
         task(&evaluator, &Frame { this: Some(&this), index: None, total: &[] })
     }
 
-    /// An element from the caller, who may have left its type open.
+    /// An element whose type may still be open.
     #[inline]
     fn given(&self, element: Element<'a>) -> Value<'a> {
         Value::Element(self.refined(element))
@@ -88,6 +91,22 @@ impl<'a, 'e> Evaluator<'a, 'e> {
     #[inline]
     fn spend_bytes(&self, bytes: usize) -> Result<()> {
         self.spend(bytes / BYTES_PER_STEP)
+    }
+
+    /// Like [`spend`](Self::spend), but it is the next step that fails.
+    #[inline]
+    fn owe(&self, steps: usize) {
+        self.steps_left.set(self.steps_left.get().saturating_sub(steps));
+    }
+
+    #[inline]
+    fn owe_for_search(&self, object: Node<'_>) {
+        self.owe(object.children().len() / MEMBERS_PER_STEP);
+    }
+
+    #[cfg(test)]
+    pub fn steps_left(&self) -> usize {
+        self.steps_left.get()
     }
 
     /// Runs one step of the tree within the limits, and gives its errors their position.

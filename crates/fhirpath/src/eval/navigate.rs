@@ -9,8 +9,6 @@ use super::{Evaluator, More, Sink, emit};
 use crate::error::Result;
 use crate::{Element, TypeId, Value};
 
-/// Looking through this many members counts as one step.
-const MEMBERS_PER_STEP: usize = 8;
 /// Up to this many members, searching for a companion is cheaper than hashing.
 const SMALL_OBJECT: usize = 64;
 
@@ -22,25 +20,6 @@ struct Pair<'a> {
     companions: Option<Node<'a>>,
 }
 
-impl<'a> Pair<'a> {
-    /// Pairs the two arrays item by item.
-    #[inline]
-    fn elements(self, type_id: Option<TypeId>) -> impl Iterator<Item = Element<'a>> {
-        let (mut values, mut companions) =
-            (self.values.map(Node::items), self.companions.map(Node::items));
-        std::iter::from_fn(move || {
-            loop {
-                let value = values.as_mut().and_then(Iterator::next);
-                let companion = companions.as_mut().and_then(Iterator::next);
-                value.or(companion)?;
-                if let Some(element) = Element::primitive(value, companion, type_id) {
-                    return Some(element);
-                }
-            }
-        })
-    }
-}
-
 #[inline]
 fn is_complex(member: Node<'_>) -> bool {
     member.items().next().is_some_and(|item| item.kind() == Kind::Object)
@@ -49,11 +28,9 @@ fn is_complex(member: Node<'_>) -> bool {
 impl<'a> Evaluator<'a, '_> {
     /// Finds the members for an element name, which for a choice is the start of the JSON name.
     #[inline]
-    fn find(&self, parent: Element<'a>, name: &str) -> Result<Option<Pair<'a>>> {
-        let (Some(holder), Some(initial)) = (parent.holder(), name.as_bytes().first()) else {
-            return Ok(None);
-        };
-        self.spend(holder.children().len() / MEMBERS_PER_STEP)?;
+    fn find(&self, parent: Element<'a>, name: &str) -> Option<Pair<'a>> {
+        let (holder, initial) = (parent.holder()?, name.as_bytes().first()?);
+        self.owe_for_search(holder);
         let mut found = None;
         for member in holder.children() {
             let written = member.key();
@@ -61,10 +38,12 @@ impl<'a> Evaluator<'a, '_> {
             if key.as_bytes().first() != Some(initial) || !self.means(parent, key, name) {
                 continue;
             }
-            let pair = found.get_or_insert(Pair { key, values: None, companions: None });
-            if pair.key.len() != name.len() && pair.key != key {
+            // Of two forms of one choice, which is invalid, the first counts.
+            if found.is_some_and(|pair: Pair<'a>| pair.key != key) {
                 continue;
-            } else if key.len() < written.len() {
+            }
+            let pair = found.get_or_insert(Pair { key, values: None, companions: None });
+            if key.len() < written.len() {
                 pair.companions = Some(member);
             } else {
                 pair.values = Some(member);
@@ -73,7 +52,7 @@ impl<'a> Evaluator<'a, '_> {
                 }
             }
         }
-        Ok(found)
+        found
     }
 
     #[inline]
@@ -87,21 +66,35 @@ impl<'a> Evaluator<'a, '_> {
         }
     }
 
-    #[inline]
-    fn typed(&self, parent: Element<'a>, pair: Pair<'a>) -> impl Iterator<Item = Element<'a>> {
-        let member = parent.type_id().and_then(|id| self.scope.host.member(id, pair.key));
-        pair.elements(member.map(|member| member.type_id)).map(|element| self.refined(element))
+    /// Pairs values and companions item by item, skipping places where both are null.
+    #[inline(always)]
+    fn elements(
+        &self,
+        pair: Pair<'a>,
+        type_id: Option<TypeId>,
+        mut visit: impl FnMut(Element<'a>) -> More,
+    ) -> More {
+        let mut values = pair.values.map(Node::items);
+        let mut companions = pair.companions.map(Node::items);
+        loop {
+            let value = values.as_mut().and_then(Iterator::next);
+            let companion = companions.as_mut().and_then(Iterator::next);
+            if value.is_none() && companion.is_none() {
+                return Ok(true);
+            }
+            self.spend(1)?;
+            if !Element::primitive(value, companion, type_id).map_or(Ok(true), &mut visit)? {
+                return Ok(false);
+            }
+        }
     }
 
     #[inline]
     fn emit_pair(&self, parent: Element<'a>, pair: Pair<'a>, sink: Sink<'_, 'a>) -> More {
-        for element in self.typed(parent, pair) {
-            self.spend(1)?;
-            if !sink(&Value::Element(element))? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        let member = parent.type_id().and_then(|id| self.scope.host.member(id, pair.key));
+        self.elements(pair, member.map(|member| member.type_id), |element| {
+            sink(&self.given(element))
+        })
     }
 
     pub(super) fn member(&self, item: &Value<'a>, name: &str, sink: Sink<'_, 'a>) -> More {
@@ -109,7 +102,7 @@ impl<'a> Evaluator<'a, '_> {
             Value::Element(element) if name == "value" && element.has_primitive_value() => {
                 emit(self.system_value(item)?, sink)
             }
-            Value::Element(element) => match self.find(*element, name)? {
+            Value::Element(element) => match self.find(*element, name) {
                 Some(pair) => self.emit_pair(*element, pair, sink),
                 None => Ok(true),
             },
@@ -130,8 +123,8 @@ impl<'a> Evaluator<'a, '_> {
     pub(super) fn has_member(&self, item: &Value<'a>, name: &str) -> Result<bool> {
         match item {
             Value::Element(element) if !element.has_primitive_value() => {
-                let pair = self.find(*element, name)?;
-                Ok(pair.is_some_and(|pair| pair.elements(None).next().is_some()))
+                let Some(pair) = self.find(*element, name) else { return Ok(false) };
+                Ok(!self.elements(pair, None, |_| Ok(false))?)
             }
             _ => Ok(!self.member(item, name, &mut |_| Ok(false))?),
         }
@@ -141,7 +134,7 @@ impl<'a> Evaluator<'a, '_> {
         let Some((parent, holder)) = item.as_element().and_then(|e| Some((e, e.holder()?))) else {
             return Ok(true);
         };
-        self.spend(holder.children().len() / MEMBERS_PER_STEP)?;
+        self.owe_for_search(holder);
         let twins = Twins::of(holder);
         for member in holder.children() {
             let pair = match member.key().strip_prefix('_') {

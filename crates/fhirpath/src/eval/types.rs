@@ -3,7 +3,7 @@
 use pasgate_model::{Kind, Node};
 use rust_decimal::Decimal;
 
-use super::{Evaluator, Frame, More, Sink};
+use super::{BYTES_PER_STEP, Evaluator, Frame, More, Sink};
 use crate::error::{Error, ErrorKind, Result};
 use crate::syntax::Expr;
 use crate::system::{Amount, Form, Temporal, decimal};
@@ -67,13 +67,19 @@ impl<'a> Evaluator<'a, '_> {
     /// Gives a resource the type that it names itself.
     #[inline]
     pub(super) fn refined(&self, element: Element<'a>) -> Element<'a> {
-        let host = self.scope.host;
-        let is_open = |id| matches!(host.name(id), "Resource" | "DomainResource");
-        if element.node().kind() != Kind::Object || !element.type_id().is_none_or(is_open) {
-            return element;
-        }
-        let named = element.node().str("resourceType").and_then(|name| host.named(name));
+        let named = self.open_resource_type(element).and_then(|name| self.scope.host.named(name));
         named.map_or(element, |id| element.with_type(id))
+    }
+
+    /// The `resourceType` of an element that has no definite type yet.
+    #[inline]
+    fn open_resource_type(&self, element: Element<'a>) -> Option<&'a str> {
+        let is_open = |id| matches!(self.scope.host.name(id), "Resource" | "DomainResource");
+        if element.node().kind() != Kind::Object || !element.type_id().is_none_or(is_open) {
+            return None;
+        }
+        self.owe_for_search(element.node());
+        element.node().str("resourceType")
     }
 
     fn derives(&self, id: Option<TypeId>, name: &str) -> bool {
@@ -90,8 +96,7 @@ impl<'a> Evaluator<'a, '_> {
     /// Whether the item is an element of this FHIR type or of one derived from it.
     pub(super) fn is_named(&self, item: &Value<'a>, name: &str) -> bool {
         item.as_element().is_some_and(|element| {
-            self.derives(element.type_id(), name)
-                || element.node().str("resourceType") == Some(name)
+            self.derives(element.type_id(), name) || self.open_resource_type(element) == Some(name)
         })
     }
 
@@ -104,7 +109,7 @@ impl<'a> Evaluator<'a, '_> {
             return Ok(false);
         }
         let is_unknown = element.type_id().is_none()
-            && element.node().get("resourceType").is_none()
+            && self.open_resource_type(*element).is_none()
             && self.scope.host.named(&wanted.name).is_none();
         if is_unknown {
             let message = format!("without a type model, the test for {wanted} cannot be decided");
@@ -148,7 +153,7 @@ impl<'a> Evaluator<'a, '_> {
         let (namespace, name) = match item {
             Value::Element(element) => {
                 let name =
-                    self.type_name_of(*element).or_else(|| element.node().str("resourceType"));
+                    self.open_resource_type(*element).or_else(|| self.type_name_of(*element));
                 (Namespace::Fhir, name)
             }
             _ => (Namespace::System, item.system_type()),
@@ -184,10 +189,12 @@ impl<'a> Evaluator<'a, '_> {
                 _ => Plain::Decimal(self.json_number(node.raw())?),
             },
             Kind::Object if self.is_quantity(element) => {
+                self.owe_for_search(node);
                 let Some(digits) = node.get("value").and_then(Node::as_number) else {
                     return Ok(Plain::Complex(node));
                 };
                 let unit = node.str("code").or_else(|| node.str("unit")).unwrap_or("1");
+                self.spend_bytes(unit.len())?;
                 Plain::Quantity(Amount { value: self.json_number(digits)?, unit })
             }
             Kind::Null => Plain::Missing,
@@ -214,6 +221,7 @@ impl<'a> Evaluator<'a, '_> {
             "time" => Form::Time,
             _ => return None,
         };
+        self.owe(text.len() / BYTES_PER_STEP);
         Temporal::parse(text, form)
     }
 

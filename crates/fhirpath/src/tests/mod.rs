@@ -1,5 +1,7 @@
 mod language;
+mod limits;
 mod model;
+mod properties;
 mod published;
 
 use std::sync::LazyLock;
