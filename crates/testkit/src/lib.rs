@@ -1,7 +1,11 @@
 //! Finds the reference inputs that pasgate's tests read. They live beside the checkout.
 
+mod certificate;
+
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
+
+pub use certificate::Certificate;
 
 /// The root of the checkout.
 pub fn repository() -> PathBuf {
