@@ -14,3 +14,6 @@ pub use message::{HttpRequest, HttpResponse};
 pub use reqwest::Method;
 pub use tls::{ClientIdentity, TlsError, TlsOptions};
 pub use url::Url;
+
+#[cfg(test)]
+mod tests;
