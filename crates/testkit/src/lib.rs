@@ -1,11 +1,13 @@
 //! Finds the reference inputs that pasgate's tests read. They live beside the checkout.
 
 mod certificate;
+mod postgres;
 
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 pub use certificate::Certificate;
+pub use postgres::Postgres;
 
 /// The root of the checkout.
 pub fn repository() -> PathBuf {
