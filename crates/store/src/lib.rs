@@ -17,6 +17,8 @@ mod secrets;
 mod space;
 mod store;
 mod table;
+#[cfg(test)]
+mod tests;
 mod transaction;
 mod transfer;
 mod wire;

@@ -70,11 +70,16 @@ impl Folder {
         self.path.join("index")
     }
 
+    /// Renames it first, so that a crash cannot leave half an index.
     pub(crate) fn remove_index(&self) -> Result<()> {
-        match fs::remove_dir_all(self.index()) {
+        let unless_absent = |result: std::io::Result<()>| match result {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
             result => result.doing("remove the index"),
-        }
+        };
+        let old = self.path.join("index.old");
+        unless_absent(fs::remove_dir_all(&old))?;
+        unless_absent(fs::rename(self.index(), &old))?;
+        unless_absent(fs::remove_dir_all(&old))
     }
 }
 

@@ -61,6 +61,8 @@ impl Journal {
     }
 
     pub(crate) fn sync(&self) -> Result<()> {
+        #[cfg(test)]
+        crate::tests::disk::before_sync(self.id).doing("sync the journal")?;
         self.file.sync_data().doing("sync the journal")
     }
 
