@@ -1,1 +1,29 @@
-//! pasgate's use cases and its job worker.
+//! pasgate's use cases, as methods of [`Gateway`], and its job worker.
+
+mod caller;
+pub mod case;
+mod checks;
+mod control_numbers;
+mod delivery;
+mod documents;
+mod error;
+mod exchange;
+mod gateway;
+mod inquire;
+mod jobs;
+mod list_cases;
+mod payers;
+mod poll;
+mod predecessor;
+mod read_case;
+mod respond;
+mod submit;
+mod tables;
+mod worker;
+
+pub use caller::{Caller, Organizations};
+pub use error::Error;
+pub use gateway::{Gateway, Settings};
+pub use list_cases::{CaseFilter, Page};
+pub use payers::{DeliveryPolicy, Link, OnUnavailable, Payer};
+pub use respond::Audience;

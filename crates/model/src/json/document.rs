@@ -65,6 +65,11 @@ impl Document {
         &self.text
     }
 
+    /// [`text`](Self::text), shared and not copied.
+    pub fn bytes(&self) -> Bytes {
+        self.text.as_bytes().clone()
+    }
+
     /// The line and column of a byte offset. Takes time in proportion to the offset.
     pub fn position(&self, offset: usize) -> Position {
         Position::of(self.text.as_bytes(), offset)

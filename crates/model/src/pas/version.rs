@@ -35,9 +35,12 @@ pub struct Dialect {
     /// The `errorElement` extension holds its text in a sub-extension.
     pub nests_error_element: bool,
     pub has_transmission_identifiers: bool,
+    /// A document in `supportingInfo` needs the `documentInformation` extension.
+    pub has_document_information: bool,
     /// An update Bundle holds the Claim that it changes.
     pub update_includes_prior_claim: bool,
-    /// The code of `Claim.related.relationship` on an update.
+    /// The code of `Claim.related.relationship` on an update. The prose of 2.0.1 says `replaces`,
+    /// which the code system lacks.
     pub update_relationship: &'static str,
     /// The extension that gives a Task input its line number.
     pub task_line_extension: &'static str,
@@ -63,6 +66,7 @@ const V2_1_0: Dialect = Dialect {
     allows_queued_outcome: true,
     nests_error_element: false,
     has_transmission_identifiers: false,
+    has_document_information: false,
     update_includes_prior_claim: true,
     update_relationship: "prior",
     task_line_extension: url::PA_LINE_NUMBER,
@@ -78,7 +82,6 @@ const V2_0_1: Dialect = Dialect {
     number: "2.0.1",
     grants_in_add_item: false,
     update_includes_prior_claim: false,
-    update_relationship: "replaces",
     questionnaire_input: "questionnaires-needed",
     questionnaire_input_is_identifier: true,
     subscription_content: "id-only",
@@ -93,6 +96,7 @@ const V2_2_1: Dialect = Dialect {
     allows_queued_outcome: false,
     nests_error_element: true,
     has_transmission_identifiers: true,
+    has_document_information: true,
     task_line_extension: url::SERVICE_LINE_NUMBER,
     task_line_value: "valuePositiveInt",
     line_number_on_request_root: true,

@@ -1,0 +1,52 @@
+use std::sync::Arc;
+
+use pasgate_model::pas::Strictness;
+use pasgate_store::{FileStore, Store};
+
+use crate::Payer;
+use crate::control_numbers::ControlNumbers;
+
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Settings {
+    pub payers: Vec<Payer>,
+    pub strictness: Strictness,
+}
+
+/// The intermediary. Clones share everything.
+#[derive(Clone)]
+pub struct Gateway(Arc<Shared>);
+
+struct Shared {
+    store: Store,
+    files: FileStore,
+    settings: Settings,
+    control_numbers: ControlNumbers,
+}
+
+impl Gateway {
+    pub fn new(store: Store, files: FileStore, settings: Settings) -> Self {
+        Self(Arc::new(Shared {
+            store,
+            files,
+            settings,
+            control_numbers: ControlNumbers::default(),
+        }))
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.0.store
+    }
+
+    pub fn files(&self) -> &FileStore {
+        &self.0.files
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+
+    pub(crate) fn control_numbers(&self) -> &ControlNumbers {
+        &self.0.control_numbers
+    }
+}
