@@ -49,7 +49,18 @@ impl<'a> Evaluator<'a, '_> {
         frame: &Frame<'_, 'a>,
     ) -> Result<Option<bool>> {
         match &right.op {
-            Op::Text(text) => self.equals_literal(left, Plain::Text(text), frame),
+            Op::Text(text) => match self.own_string(left, frame) {
+                // What starts with a digit may be a date, which equals no string.
+                Some(own)
+                    if own != Some(text) || !text.starts_with(|c: char| c.is_ascii_digit()) =>
+                {
+                    self.spend_bytes(text.len()).map(|()| own.map(|own| own == &**text))
+                }
+                _ => self.equals_literal(left, Plain::Text(text), frame),
+            },
+            _ if left.is_condition() && right.is_condition() => {
+                Ok(self.truth(left, frame)?.zip(self.truth(right, frame)?).map(|(a, b)| a == b))
+            }
             Op::Literal(value) => self.equals_literal(left, self.plain(value)?, frame),
             _ => self.lists_equal(&self.items(left, frame)?, &self.items(right, frame)?),
         }

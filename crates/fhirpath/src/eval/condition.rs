@@ -1,6 +1,7 @@
 //! Operators and functions that give a boolean. They return it, so no value is built.
 
 use super::set::Set;
+use super::types::Plain;
 use super::{Evaluator, Frame, needs, several};
 use crate::Value;
 use crate::error::Result;
@@ -32,7 +33,16 @@ impl<'a> Evaluator<'a, '_> {
                 Function::Test(test) => self.test(test, call, frame),
                 _ => self.coerce(expr, frame),
             },
+            Op::Shared(..) => self.shared_truth(expr, frame),
             _ => self.coerce(expr, frame),
+        }
+    }
+
+    /// A loop mostly asks for the same shared condition again and again.
+    fn shared_truth(&self, expr: &'a Expr, frame: &Frame<'_, 'a>) -> Result<Option<bool>> {
+        match self.recent.get() {
+            Some((recent, truth)) if std::ptr::eq(recent, expr) => Ok(truth),
+            _ => self.coerce(expr, frame).inspect(|truth| self.recent.set(Some((expr, *truth)))),
         }
     }
 
@@ -147,9 +157,11 @@ impl<'a> Evaluator<'a, '_> {
         frame: &Frame<'_, 'a>,
     ) -> Result<bool> {
         match &collection.op {
+            Op::Text(text) => Ok(self.equal(self.plain(item)?, Plain::Text(text))? == Some(true)),
             Op::Shared(..) => self.lookup(collection, frame)?.contains(item, self),
             Op::Union(parts) => self.step(collection, || {
                 for part in parts {
+                    self.spend(1)?;
                     if self.is_among(item, part, frame)? {
                         return Ok(true);
                     }

@@ -57,6 +57,8 @@ pub(crate) struct Evaluator<'a, 'e> {
     steps_left: Cell<usize>,
     depth: Cell<u32>,
     own_cache: OnceCell<Box<Cache<'a>>>,
+    /// The shared condition that was decided last.
+    recent: Cell<Option<(&'a Expr, Option<bool>)>>,
     now: OnceCell<Temporal>,
 }
 
@@ -69,6 +71,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
             steps_left: Cell::new(bytes.saturating_mul(STEPS_PER_BYTE).saturating_add(BASE_STEPS)),
             depth: Cell::new(0),
             own_cache: OnceCell::new(),
+            recent: Cell::new(None),
             now: OnceCell::new(),
         };
         let this = evaluator.given(scope.focus);

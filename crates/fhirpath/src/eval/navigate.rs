@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use pasgate_model::{Kind, Node};
 use smallvec::SmallVec;
 
-use super::{Evaluator, More, Sink, emit};
+use super::{Evaluator, Frame, More, Sink, emit};
 use crate::error::Result;
+use crate::syntax::{Expr, Op};
 use crate::{Element, TypeId, Value};
 
 /// Up to this many members, searching for a companion is cheaper than hashing.
@@ -34,8 +35,11 @@ impl<'a> Evaluator<'a, '_> {
         let mut found = None;
         for member in holder.children() {
             let written = member.key();
+            if !written.as_bytes().first().is_some_and(|first| first == initial || *first == b'_') {
+                continue;
+            }
             let key = written.strip_prefix('_').unwrap_or(written);
-            if key.as_bytes().first() != Some(initial) || !self.means(parent, key, name) {
+            if !self.means(parent, key, name) {
                 continue;
             }
             // Of two forms of one choice, which is invalid, the first counts.
@@ -115,6 +119,23 @@ impl<'a> Evaluator<'a, '_> {
                 emit(text.map(Value::String), sink)
             }
             _ => Ok(true),
+        }
+    }
+
+    /// A shortcut for the commonest operand, a member of `$this` that is absent or one string.
+    /// `None` if `expr` is anything else.
+    #[inline]
+    pub(super) fn own_string(&self, expr: &Expr, frame: &Frame<'_, 'a>) -> Option<Option<&'a str>> {
+        let (Op::Member(input, name), Some(Value::Element(this))) = (&expr.op, frame.this) else {
+            return None;
+        };
+        if !matches!(input.op, Op::This) || this.has_primitive_value() {
+            return None;
+        }
+        match self.find(*this, name) {
+            None => Some(None),
+            Some(Pair { values: Some(value), companions: None, .. }) => value.as_str().map(Some),
+            Some(_) => None,
         }
     }
 

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::system::decimal;
 
 /// Up to this many items, comparing with each is cheaper than hashing.
-const SMALL_SET: usize = 8;
+const SMALL_SET: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Set<'a> {
@@ -86,6 +86,11 @@ fn any_equal<'v, 'a: 'v>(
     let wanted = evaluator.plain(item)?;
     for candidate in candidates {
         evaluator.spend(1)?;
+        if let (Plain::Text(wanted), Value::String(text)) = (wanted, candidate)
+            && wanted.len() != text.len()
+        {
+            continue;
+        }
         // A primitive without a value equals nothing, but is still the same item as itself.
         let is_same = evaluator.equal(wanted, evaluator.plain(candidate)?)?;
         if is_same.unwrap_or_else(|| item.lacks_value() && node(item) == node(candidate)) {

@@ -43,6 +43,9 @@ impl<'a> Evaluator<'a, '_> {
         if let Op::Text(text) = &expr.op {
             return self.spend_bytes(text.len()).map(|()| Some((&**text).into()));
         }
+        if let Some(text) = self.own_string(expr, frame) {
+            return self.spend_bytes(text.map_or(0, str::len)).map(|()| text.map(Cow::Borrowed));
+        }
         let text = match self.operand(expr, frame)? {
             None => return Ok(None),
             Some(Value::String(text)) => text,

@@ -98,6 +98,16 @@ pub(crate) enum Arithmetic {
 }
 
 impl Expr {
+    /// Whether the result is sure to be one boolean or nothing.
+    pub fn is_condition(&self) -> bool {
+        match &self.op {
+            Op::Is(..) | Op::Logic(..) | Op::Compare(..) | Op::In(_) => true,
+            Op::Call(call) => matches!(call.function, Function::Test(_)),
+            Op::Shared(inner, _) => inner.is_condition(),
+            _ => false,
+        }
+    }
+
     fn leaf(op: Op, at: usize) -> Self {
         Self { op, at, height: 1 }
     }

@@ -4,11 +4,11 @@ use super::{CLAIM, MODEL, evaluate, parsed};
 use crate::ErrorKind::{Evaluation, Limit, Syntax, Undecided, Unsupported};
 use crate::{Element, Expression, Scope, Untyped};
 
-/// Each line is an expression, `=>`, and its result.
+/// Each line is an expression, `=>`, and its result. `LARGE` is enough items for a set to hash.
 fn check(table: &str) {
     let wrong = table.lines().filter(|line| !line.trim().is_empty()).filter_map(|line| {
         let (source, expected) = line.split_once("=>").expect("a line has an arrow");
-        let result = evaluate(source);
+        let result = evaluate(&source.replace("LARGE", "'abcdefghijklmnopqrstuvwxyz'.toChars()"));
         (result.as_deref() != Ok(expected.trim())).then(|| format!("{line} but {result:?}"))
     });
     assert_eq!(wrong.collect::<Vec<_>>(), [""; 0]);
@@ -58,12 +58,16 @@ fn equality_is_by_value() {
         billablePeriod ~ item[1].serviced => true
         item[0] = item[1] => false
         item.sequence = 1 => false
+        id = 'c1' and id != 'c2' and status = 'active' => true
+        other = 'c1' =>
+        id.exists() != other.exists() => true
+        id.exists() = (other = 'c1') =>
         created = '2024-02-29T23:30:00-05:00' => false
         created = @2024-03-01T04:30:00Z => true
         item.note | item.note => a,{\"id\": \"n1\"},née
-        (1|2|3|4|5|6|7|8|9|9.0|9 '1'|900 '%'|1 'g'|1000 'mg').count() => 10
-        (1|2|3|4|5|6|7|8|@2020-01-01T01:00+01:00|@2020-01-01T00:00Z).count() => 9
-        (1|2|3|4|5|6|7|8|billablePeriod|item[1].serviced).count() => 9
+        (LARGE|9|9.0|9 '1'|900 '%'|1 'g'|1000 'mg').count() => 28
+        (LARGE|@2020-01-01T01:00+01:00|@2020-01-01T00:00Z).count() => 27
+        (LARGE|billablePeriod|item[1].serviced).count() => 27
         'a b' ~ 'A\\tB' => true
         item.sequence.where($this in %limits) => 1",
     );
@@ -146,6 +150,7 @@ fn loops_bind_their_variables() {
         item.select(%resource.item.where($index = 0).sequence + sequence) => 2,3,4
         item.select(%resource.iif($index = 1, id, status)) => active,c1,active
         item.aggregate(%resource.select($total + 1), 0) => 3
+        item.select(iif(%resource.id = 'x', 0, iif(%resource.id = 'c1', sequence))) => 1,2,3
         item.sort(sequence desc).sequence => 3,2,1
         item.sequence.first().combine(9).first() => 1
         item.select(note.take(1) | 'z').take(3) => a,z,z

@@ -128,7 +128,7 @@ proptest! {
     }
 
     #[test]
-    fn set_functions_agree_with_their_definitions(a in vec(0u8..30, 0..30), b in vec(0u8..30, 0..30)) {
+    fn set_functions_agree_with_their_definitions(a in vec(0u8..50, 0..40), b in vec(0u8..50, 0..40)) {
         let run = |call: &str| {
             evaluate(&format!("{}.{}", literal_list(&a), call.replace('B', &literal_list(&b)))).unwrap()
         };
