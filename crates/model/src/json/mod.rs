@@ -6,6 +6,8 @@ mod document;
 mod error;
 mod node;
 mod parser;
+#[cfg(test)]
+mod tests;
 mod value;
 mod write;
 

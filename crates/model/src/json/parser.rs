@@ -263,9 +263,15 @@ impl Parser<'_> {
     fn unicode_escape(&mut self) -> Parsed<char> {
         let first = self.code_unit()?;
         let mut second = None;
-        if (0xD800..0xDC00).contains(&first) && self.bytes[self.at..].starts_with(b"\\u") {
-            self.at += 1;
-            second = Some(self.code_unit()?);
+        if (0xD800..0xDC00).contains(&first) {
+            match self.bytes[self.at..] {
+                [] | [b'\\'] => return Err(Fault::Truncated),
+                [b'\\', b'u', ..] => {
+                    self.at += 1;
+                    second = Some(self.code_unit()?);
+                }
+                _ => {}
+            }
         }
         let mut decoded = char::decode_utf16([first].into_iter().chain(second));
         decoded.next().and_then(Result::ok).ok_or(Fault::Escape)
