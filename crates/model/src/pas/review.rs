@@ -88,7 +88,7 @@ impl Review {
 
     /// The review in the `adjudication` of an item or of a ClaimResponse. Reviews that disagree
     /// count as pended.
-    pub(super) fn read(owner: Node<'_>) -> Option<Self> {
+    pub fn read(owner: Node<'_>) -> Option<Self> {
         let holders = owner.list("adjudication").chain([owner]);
         let mut reviews = holders
             .flat_map(|holder| holder.extensions(url::REVIEW_ACTION))
