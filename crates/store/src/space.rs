@@ -67,6 +67,20 @@ impl Range {
         Self { start: prefix, end, reverse: false }
     }
 
+    pub(crate) fn only(address: &[u8]) -> Self {
+        Self { start: address.to_vec(), end: [address, &[0]].concat(), reverse: false }
+    }
+
+    pub(crate) fn all() -> Self {
+        Self { start: Vec::new(), end: vec![u8::MAX], reverse: false }
+    }
+
+    /// Whether every address in the range begins with `prefix`.
+    pub(crate) fn is_within(&self, prefix: &[u8]) -> bool {
+        self.start.starts_with(prefix)
+            && (self.end.starts_with(prefix) || self.end == Self::prefix(prefix.to_vec()).end)
+    }
+
     /// Leaves out `address` and all that the walk meets before it.
     pub(crate) fn skip_through(&mut self, mut address: Vec<u8>) {
         if self.reverse {

@@ -2,8 +2,8 @@
 
 pub(crate) mod folder;
 mod index;
-mod indexer;
 pub(crate) mod journal;
+mod merge;
 pub(crate) mod queue;
 mod slot;
 mod stage;

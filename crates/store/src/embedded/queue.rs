@@ -16,6 +16,10 @@ use crate::wire::{Reader, put_bytes};
 /// Flipping the sign bit makes the bytes of a time sort as the times do.
 const SIGN: u64 = 1 << 63;
 
+fn sortable(time: i64) -> [u8; 8] {
+    (time as u64 ^ SIGN).to_be_bytes()
+}
+
 fn lane_prefix(lane: &[u8]) -> Vec<u8> {
     let mut prefix = Vec::with_capacity(lane.len() + 64);
     prefix.push(space::DUE);
@@ -27,7 +31,7 @@ fn lane_prefix(lane: &[u8]) -> Vec<u8> {
 pub(crate) fn job_entries(address: &[u8], job: Option<&JobRecord>) -> Vec<Vec<u8>> {
     let (Some(job), Some(id)) = (job, address.get(1..)) else { return Vec::new() };
     let mut due = lane_prefix(job.plan.lane.as_bytes());
-    due.extend((job.ready() as u64 ^ SIGN).to_be_bytes());
+    due.extend(sortable(job.ready()));
     due.extend_from_slice(id);
     [Some(due), job.holder.map(|_| [&[space::LEASED], id].concat())].into_iter().flatten().collect()
 }
@@ -79,7 +83,10 @@ impl Lanes {
             if *earliest > request.now || is_skipped() {
                 continue;
             }
-            let entries = tree.scan(&Range::prefix(lane_prefix(lane)), request.limit.max(1))?;
+            // Starting at `earliest` passes over the traces of the jobs that are done.
+            let mut range = Range::prefix(lane_prefix(lane));
+            range.start.extend(sortable(*earliest));
+            let entries = tree.scan(&range, request.limit.max(1))?;
             match entries.first() {
                 Some((first, _)) => *earliest = Due::parse(first)?.ready,
                 None => empty.push(lane.clone()),

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use parking_lot::{Mutex, RwLock};
 use sled::IVec;
 
-use super::index::{Index, failure};
+use super::index::Index;
+use super::merge::Source;
 use super::slot::Slot;
 use crate::error::{Result, StoreError};
 use crate::space::Range;
@@ -28,7 +29,7 @@ struct Layers {
     active: Layer,
     /// On its way into the index.
     frozen: Arc<Layer>,
-    index: Result<Index>,
+    index: Result<Arc<Index>>,
 }
 
 pub(super) struct Tree {
@@ -38,7 +39,7 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    pub(super) fn new(index: Index) -> Self {
+    pub(super) fn new(index: Arc<Index>) -> Self {
         let layers = Layers { active: Layer::new(), frozen: Arc::default(), index: Ok(index) };
         Self { layers: RwLock::new(layers), failure: Mutex::new(None) }
     }
@@ -49,24 +50,14 @@ impl Tree {
             return Ok(recent.slot.clone());
         }
         let index = layers.index.as_ref().map_err(Clone::clone)?;
-        Ok(index.db.get(address).map_err(|error| self.fail(failure(error)))?.map(Slot))
+        index.get(address).map_err(|error| self.fail(error))
     }
 
     pub(super) fn scan(&self, range: &Range, limit: usize) -> Result<Vec<(IVec, Slot)>> {
         let layers = self.layers.read();
         let index = layers.index.as_ref().map_err(Clone::clone)?;
-        let bounds = (Bound::Included(&range.start[..]), Bound::Excluded(&range.end[..]));
-        let recent = |(key, recent): (&IVec, &Recent)| Ok((key.clone(), recent.slot.clone()));
-        let indexed = index.db.range::<&[u8], _>(bounds).map(|entry| match entry {
-            Ok((key, slot)) => Ok((key, Some(Slot(slot)))),
-            Err(error) => Err(self.fail(failure(error))),
-        });
-        let sources: [Source; 3] = [
-            Box::new(layers.active.range::<[u8], _>(bounds).map(recent)),
-            Box::new(layers.frozen.range::<[u8], _>(bounds).map(recent)),
-            Box::new(indexed),
-        ];
-        merge(sources, range.reverse, limit)
+        let recent = [source(&layers.active, range), source(&layers.frozen, range)];
+        index.scan(recent, range, limit).map_err(|error| self.fail(error))
     }
 
     /// Shows a group of durable changes to readers. Returns how many wait for the index.
@@ -88,11 +79,10 @@ impl Tree {
     }
 
     /// Sets the recent changes aside for the index. Those set aside before must be in it by now.
-    pub(super) fn freeze(&self) -> Result<(Index, Arc<Layer>)> {
+    pub(super) fn freeze(&self) -> Arc<Layer> {
         let mut layers = self.layers.write();
-        let index = layers.index.clone()?;
         layers.frozen = Arc::new(std::mem::take(&mut layers.active));
-        Ok((index, layers.frozen.clone()))
+        layers.frozen.clone()
     }
 
     /// Forgets the frozen changes, which the index now has.
@@ -101,7 +91,7 @@ impl Tree {
     }
 
     /// Puts an index that is up to date, or the reason why there is none, in place of everything.
-    pub(super) fn replace(&self, index: Result<Index>) -> Result<Index> {
+    pub(super) fn replace(&self, index: Result<Arc<Index>>) -> Result<Arc<Index>> {
         let failure = index.as_ref().err().cloned();
         let mut layers = self.layers.write();
         *self.failure.lock() = failure;
@@ -119,27 +109,9 @@ impl Tree {
     }
 }
 
-type Source<'a> = Box<dyn DoubleEndedIterator<Item = Result<(IVec, Option<Slot>)>> + 'a>;
-
-/// Merges sorted sources. Where they share an address, the first source counts.
-fn merge(mut sources: [Source; 3], reverse: bool, limit: usize) -> Result<Vec<(IVec, Slot)>> {
-    let mut next = |source: usize| {
-        if reverse { sources[source].next_back() } else { sources[source].next() }.transpose()
-    };
-    let mut heads = [next(0)?, next(1)?, next(2)?];
-    let mut found = Vec::new();
-    while found.len() < limit {
-        let first = heads
-            .iter()
-            .flatten()
-            .min_by(|(one, _), (other, _)| if reverse { other.cmp(one) } else { one.cmp(other) });
-        let Some((address, slot)) = first.cloned() else { break };
-        for (source, head) in heads.iter_mut().enumerate() {
-            if head.as_ref().is_some_and(|(other, _)| *other == address) {
-                *head = next(source)?;
-            }
-        }
-        found.extend(slot.map(|slot| (address, slot)));
-    }
-    Ok(found)
+fn source<'a>(layer: &'a Layer, range: &Range) -> Source<'a> {
+    let bounds = (Bound::Included(&range.start[..]), Bound::Excluded(&range.end[..]));
+    let items = layer.range::<[u8], _>(bounds);
+    let items = items.map(|(address, recent)| Ok((address.clone(), recent.slot.clone())));
+    if range.reverse { Box::new(items.rev()) } else { Box::new(items) }
 }

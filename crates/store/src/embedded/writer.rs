@@ -8,8 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::{Notify, oneshot};
 
 use super::folder::Folder;
-use super::index::{self, Index};
-use super::indexer::Indexer;
+use super::index::{self, Index, Indexer};
 use super::journal::{Frame, Journal};
 use super::queue::Lanes;
 use super::slot::Slot;
@@ -58,9 +57,9 @@ impl Writer {
     ) -> Result<Self> {
         let journal = Arc::new(folder.open_journal()?);
         let (index, end) = Index::open(&folder, &journal, cache_bytes)?;
-        let tree = Arc::new(Tree::new(index));
+        let tree = Arc::new(Tree::new(index.clone()));
         let mut writer = Self {
-            indexer: Indexer::start(tree.clone(), end)?,
+            indexer: Indexer::start(tree.clone(), index, end)?,
             lanes: Lanes::load(&tree)?,
             folder,
             journal: journal.clone(),
@@ -185,7 +184,7 @@ impl Writer {
     }
 
     fn reopen_index(&mut self, failure: StoreError) {
-        self.indexer.wait();
+        self.indexer.stop();
         let is_damaged = matches!(failure, StoreError::Corrupt(_));
         drop(self.tree.replace(Err(StoreError::Unavailable(match failure {
             StoreError::Unavailable(cause) => cause,
@@ -194,7 +193,16 @@ impl Writer {
         let distrusted = if is_damaged { index::distrust(&self.folder) } else { Ok(()) };
         let opened =
             distrusted.and_then(|()| Index::open(&self.folder, &self.journal, self.cache_bytes));
-        drop(self.tree.replace(opened.map(|(index, _)| index)));
+        match opened {
+            Ok((index, end)) => {
+                drop(self.tree.replace(Ok(index.clone())));
+                match Indexer::start(self.tree.clone(), index, end) {
+                    Ok(indexer) => self.indexer = indexer,
+                    Err(error) => drop(self.tree.fail(error)),
+                }
+            }
+            Err(error) => drop(self.tree.replace(Err(error))),
+        }
     }
 
     fn close(mut self) -> Result<()> {

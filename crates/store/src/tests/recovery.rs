@@ -101,7 +101,9 @@ async fn the_index_is_not_trusted_after_a_power_loss() {
     let folder = folder_with(&journal_of_two_commits().await.unwrap().0);
     open(&sled_in(folder.path())).await.unwrap().close().await;
     let index = sled::open(folder.path().join("index")).unwrap();
-    index.remove(THINGS.address(b"a")).unwrap().unwrap();
+    // The first page stays a valid value of sled, but loses all its addresses.
+    let (page, _) = index.iter().nth(1).unwrap().unwrap();
+    index.insert(page, "").unwrap();
     index.flush().unwrap();
     fs::write(folder.path().join("index.state"), "open in-an-earlier-boot 1 2").unwrap();
     let store = open(&sled_in(folder.path())).await.unwrap();
