@@ -79,7 +79,7 @@ impl Gateway {
                 )
             }
         };
-        let is_current = matches!(search, Search::Found(..) | Search::Absent);
+        let is_current = matches!(search, Search::Found(..) | Search::Absent | Search::OnlyOthers);
         let case = match search {
             Search::Found(answer, transcripts) if !answer.repeats(message.answer.as_ref()) => {
                 self.take_answer(case.id, message.id, &request, &answer, &transcripts).await?

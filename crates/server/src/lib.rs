@@ -1,1 +1,12 @@
-//! A FHIR R4 Da Vinci Prior Authorization Support intermediary.
+//! A FHIR R4 Da Vinci Prior Authorization Support intermediary: routes, configuration and
+//! command line.
+
+mod app;
+mod body;
+pub mod cli;
+mod config;
+mod error;
+mod guard;
+mod logging;
+pub mod routes;
+mod serve;

@@ -5,6 +5,11 @@ use bytestring::ByteString;
 
 use super::{JsonError, JsonErrorKind};
 
+/// A text file as editors save it: UTF-8 or UTF-16, with or without a byte order mark.
+pub fn decode_text(bytes: impl Into<Bytes>) -> Result<String, JsonError> {
+    decode(bytes.into()).map(String::from)
+}
+
 /// Reads UTF-8 without copying, and UTF-16 of either byte order. JSON starts with an ASCII
 /// character, so a zero among the first two bytes marks UTF-16 even without a byte order mark.
 pub(super) fn decode(bytes: Bytes) -> Result<ByteString, JsonError> {

@@ -12,6 +12,7 @@ mod value;
 mod write;
 
 pub use canonical::{NumberForm, write_canonical};
+pub use decode::decode_text;
 pub use document::Document;
 pub use error::{JsonError, JsonErrorKind, Position};
 pub use node::{Children, Kind, Node};

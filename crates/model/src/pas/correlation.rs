@@ -31,7 +31,7 @@ impl Answer<'_> {
     pub fn is_about_patient_of(&self, request: &Request<'_>) -> bool {
         let (theirs, ours) = (self.member(), request.member());
         if !theirs.ids.is_empty() {
-            return ours.is_same_person(&theirs);
+            return ours.is_same_person(&theirs) || ours.has_id_and_name_of(&theirs);
         }
         let patient = request.follow(&["patient"]);
         let reference = self.response().str_at(&["patient", "reference"]);

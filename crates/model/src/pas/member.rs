@@ -62,6 +62,19 @@ impl Member {
         other.ids.iter().any(|id| self.has_id(id)) && !self.contradicts(other)
     }
 
+    /// A payer's record may have another birth date than the EHR's. With the same id and the same
+    /// name, its answer is still about this person.
+    pub(super) fn has_id_and_name_of(&self, other: &Self) -> bool {
+        let name = |member: &Self| {
+            Some((member.family.as_ref()?.to_lowercase(), member.given.as_ref()?.to_lowercase()))
+        };
+        let is_theirs =
+            |own: &(String, String)| other.patient_identifiers.iter().any(|their| their.1 == own.1);
+        self.patient_identifiers.iter().any(is_theirs)
+            && name(self).is_some()
+            && name(self) == name(other)
+    }
+
     pub(super) fn contradicts(&self, other: &Self) -> bool {
         let births = self.birth_date.as_ref().zip(other.birth_date.as_ref());
         if births.is_some_and(|(a, b)| !a.starts_with(b.as_str()) && !b.starts_with(a.as_str())) {

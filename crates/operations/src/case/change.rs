@@ -8,7 +8,9 @@ use pasgate_model::pas::Request;
 use pasgate_store::{Lease, Transaction};
 use uuid::Uuid;
 
-use super::{Artifact, Case, Message, MessageKind, MessageStatus, Summary, claim_names, lookup};
+use super::{
+    Artifact, Case, Doubt, Message, MessageKind, MessageStatus, Summary, claim_names, lookup,
+};
 use crate::documents::{decode, encode};
 use crate::error::Result;
 use crate::tables::{CASES, EVENTS};
@@ -159,6 +161,8 @@ impl<'g> CaseChange<'g> {
         {
             (message.status, message.since, message.failure) =
                 (MessageStatus::Waiting, self.now, None);
+            // Somebody asked for this attempt, which is reason enough to send again.
+            message.doubt = message.doubt.and(Some(Doubt::AnswerLost));
         }
     }
 

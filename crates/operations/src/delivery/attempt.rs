@@ -53,8 +53,11 @@ impl Gateway {
                 Search::Unclear { reason, .. } if doubt == Some(Doubt::AnswerUnusable) => {
                     return failed(reason, None);
                 }
+                Search::OnlyOthers if doubt == Some(Doubt::AnswerUnusable) => {
+                    return failed("the payer's answers are about other requests".into(), None);
+                }
                 // The same bytes go again, so that the payer can know them for the same request.
-                Search::Absent | Search::Unclear { .. } => {}
+                Search::Absent | Search::OnlyOthers | Search::Unclear { .. } => {}
             }
         }
         let (kind, body) = match message.kind {

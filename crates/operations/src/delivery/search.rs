@@ -22,8 +22,10 @@ const MAX_SIBLINGS: usize = 200;
 
 pub(crate) enum Search {
     Found(Box<ReadAnswer>, Transcripts),
-    /// The payer says that it has no such request.
+    /// The payer has nothing like the request.
     Absent,
+    /// The payer has requests like it, of which none can be shown to be this one.
+    OnlyOthers,
     /// The payer takes no inquiries, or what it says cannot be used.
     Unclear {
         reason: String,
@@ -67,10 +69,12 @@ impl Gateway {
         let Some(bundles) = split_inquiry_output(output.root()) else {
             return unclear("it is not the output of an inquiry", content);
         };
-        let (mut answers, mut fault) = (Vec::new(), None);
+        let (mut answers, mut fault, mut is_all_errors) = (Vec::new(), None, true);
         for bundle in &bundles {
             let document = Arc::new(parse_authored(bundle)?);
-            match Answer::read(document.root()) {
+            let answer = Answer::read(document.root());
+            is_all_errors &= answer.as_ref().is_ok_and(Answer::is_error);
+            match answer {
                 // An error here is about the inquiry, not about the request.
                 Ok(answer) if answer.is_error() => {
                     if answer.errors().iter().any(BusinessError::is_temporary) {
@@ -97,7 +101,8 @@ impl Gateway {
         match (self.choose_answer(answers, case, message, &request).await?, fault) {
             (Some(answer), _) => Ok(Search::Found(Box::new(answer), transcripts)),
             (None, Some(reason)) => unclear(&reason, content),
-            (None, None) => Ok(Search::Absent),
+            (None, None) if is_all_errors => Ok(Search::Absent),
+            (None, None) => Ok(Search::OnlyOthers),
         }
     }
 

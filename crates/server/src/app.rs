@@ -1,0 +1,60 @@
+//! The state that all requests share, and the app that is built from the route table.
+
+use actix_web::body::MessageBody;
+use actix_web::dev::{ServiceFactory, ServiceRequest, ServiceResponse};
+use actix_web::middleware::{NormalizePath, from_fn};
+use actix_web::web::Data;
+use actix_web::{App, HttpRequest};
+use pasgate_operations::Gateway;
+
+use crate::config::Config;
+use crate::{logging, routes};
+
+pub(crate) struct AppState {
+    pub gateway: Gateway,
+    pub config: Config,
+}
+
+impl AppState {
+    pub fn of(request: &HttpRequest) -> &Data<Self> {
+        request.app_data().expect("the app has its state")
+    }
+
+    /// The scheme and host by which the sender of a request reaches this server, without a final slash.
+    pub fn public_url(request: &HttpRequest) -> String {
+        if let Some(url) = &Self::of(request).config.public_url {
+            return url.as_str().trim_end_matches('/').to_owned();
+        }
+        let connection = request.connection_info();
+        let is_host = |host: &&str| {
+            !host.is_empty()
+                && host
+                    .bytes()
+                    .all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte))
+        };
+        let scheme = if connection.scheme() == "https" { "https" } else { "http" };
+        format!(
+            "{scheme}://{}",
+            Some(connection.host()).filter(is_host).unwrap_or(request.app_config().host())
+        )
+    }
+}
+
+pub(crate) fn app(
+    state: Data<AppState>,
+) -> App<
+    impl ServiceFactory<
+        ServiceRequest,
+        Config = (),
+        Response = ServiceResponse<impl MessageBody>,
+        Error = actix_web::Error,
+        InitError = (),
+    >,
+> {
+    let is_sandbox = state.config.sandbox;
+    App::new()
+        .app_data(state)
+        .wrap(from_fn(logging::log_request))
+        .wrap(NormalizePath::trim())
+        .configure(|app| routes::mount(app, is_sandbox))
+}

@@ -1,0 +1,71 @@
+//! The command line. Exit codes: 0 success, 1 the command ran and failed, 2 wrong usage or
+//! configuration.
+
+mod serve;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::config::Config;
+
+#[derive(Parser)]
+#[command(name = "pasgate", version, about = "A Da Vinci PAS intermediary between EHRs and payers")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server; without --config, as a sandbox
+    Serve(serve::Serve),
+}
+
+pub fn run() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Serve(command) => command.run(),
+    };
+    result.unwrap_or_else(|failure| {
+        eprintln!("error: {}", failure.message);
+        ExitCode::from(failure.exit_code)
+    })
+}
+
+pub(crate) struct Failure {
+    message: String,
+    exit_code: u8,
+}
+
+impl Failure {
+    pub fn usage(message: impl ToString) -> Self {
+        Self { message: message.to_string(), exit_code: 2 }
+    }
+
+    pub fn failed(message: impl ToString) -> Self {
+        Self { message: message.to_string(), exit_code: 1 }
+    }
+}
+
+/// The flags of each command that works on a configured installation.
+#[derive(Args)]
+pub(crate) struct Installation {
+    /// The configuration file
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The folder of the embedded store, in place of the configured store
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+}
+
+impl Installation {
+    pub fn load(&self) -> Result<Config, Failure> {
+        let mut config =
+            Config::load(self.config.as_deref(), std::env::vars_os()).map_err(Failure::usage)?;
+        if let Some(folder) = &self.data {
+            config.store = pasgate_model::Secret::new(format!("sled:{}", folder.display()));
+        }
+        Ok(config)
+    }
+}

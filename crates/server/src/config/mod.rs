@@ -1,0 +1,144 @@
+//! The configuration: a TOML file, with the environment on top.
+
+mod client;
+mod environment;
+mod limits;
+mod payer;
+mod payer_credentials;
+mod storage;
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::path::Path;
+
+use pasgate_model::Secret;
+use pasgate_model::pas::Strictness;
+use pasgate_operations::Settings;
+use serde::Deserialize;
+use url::Url;
+
+use crate::logging::{LogFormat, LogLevel};
+pub(crate) use client::ClientConfig;
+use limits::Limits;
+use payer::PayerConfig;
+use storage::StorageConfig;
+
+const SANDBOX: &str = include_str!("sandbox.toml");
+
+/// Says which key is wrong, and never quotes a secret.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct ConfigError(pub String);
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Config {
+    pub listen: String,
+    /// The address by which others reach the server, if not the one in their `Host` header.
+    pub public_url: Option<Url>,
+    /// A PostgreSQL URL may hold a password.
+    pub store: Secret,
+    pub storage: StorageConfig,
+    /// Serves the sandbox routes, and only on loopback.
+    pub sandbox: bool,
+    pub allow_private_endpoints: bool,
+    pub validation: Strictness,
+    pub log: LogLevel,
+    pub log_format: LogFormat,
+    pub limits: Limits,
+    #[serde(rename = "client")]
+    pub clients: Vec<ClientConfig>,
+    #[serde(rename = "payer")]
+    pub payers: Vec<PayerConfig>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            listen: "127.0.0.1:8080".into(),
+            public_url: None,
+            store: Secret::new("sled:./data"),
+            storage: StorageConfig::default(),
+            sandbox: false,
+            allow_private_endpoints: false,
+            validation: Strictness::default(),
+            log: LogLevel::default(),
+            log_format: LogFormat::default(),
+            limits: Limits::default(),
+            clients: Vec::new(),
+            payers: Vec::new(),
+        }
+    }
+}
+
+impl Config {
+    /// Without a file, the sandbox's.
+    pub fn load(
+        file: Option<&Path>,
+        environment: impl IntoIterator<Item = (OsString, OsString)>,
+    ) -> Result<Self, ConfigError> {
+        let Some(file) = file else { return Self::parse(SANDBOX, environment) };
+        let in_file =
+            |error: &dyn std::fmt::Display| ConfigError(format!("{}: {error}", file.display()));
+        let text = std::fs::read(file).map_err(|error| in_file(&error))?;
+        let text = pasgate_model::json::decode_text(text).map_err(|error| in_file(&error))?;
+        Self::parse(&text, environment).map_err(|error| in_file(&error))
+    }
+
+    fn parse(
+        text: &str,
+        environment: impl IntoIterator<Item = (OsString, OsString)>,
+    ) -> Result<Self, ConfigError> {
+        // The parser's own rendering quotes the line, which may hold a secret.
+        let table = text.parse().map_err(|error: toml::de::Error| {
+            let line = error.span().map_or(1, |span| {
+                text.bytes().take(span.start).filter(|byte| *byte == b'\n').count() + 1
+            });
+            ConfigError(format!("line {line}: {}", error.message()))
+        })?;
+        let config: Self = environment::deserialize(&table, environment)?;
+        config.check()?;
+        Ok(config)
+    }
+
+    fn check(&self) -> Result<(), ConfigError> {
+        unique("client id", self.clients.iter().map(|client| &client.id))?;
+        unique("payer id", self.payers.iter().map(|payer| &payer.id))?;
+        unique("payer identifier", self.payers.iter().flat_map(|payer| &payer.identifiers))?;
+        if self.public_url.as_ref().is_some_and(|url| !matches!(url.scheme(), "http" | "https")) {
+            return Err(ConfigError("public_url must start with https:// or http://".into()));
+        }
+        client::check(&self.clients)
+    }
+
+    /// Builds what the operations need. Reads the files that the configuration names.
+    pub fn settings(&self) -> Result<Settings, ConfigError> {
+        let mut settings = Settings::default();
+        settings.strictness = self.validation;
+        for payer in &self.payers {
+            let built = payer
+                .build(&self.limits)
+                .map_err(|error| ConfigError(format!("payer {:?}: {error}", payer.id)));
+            settings.payers.push(built?);
+        }
+        Ok(settings)
+    }
+}
+
+fn unique<'a>(what: &str, values: impl Iterator<Item = &'a String>) -> Result<(), ConfigError> {
+    let mut seen = HashSet::new();
+    for value in values {
+        if value.is_empty() || !seen.insert(value) {
+            return Err(ConfigError(format!("the {what} {value:?} is empty or occurs twice")));
+        }
+    }
+    Ok(())
+}
+
+/// Reads a file that a key names.
+pub(crate) fn read_file(key: &str, path: &Path) -> Result<Vec<u8>, ConfigError> {
+    std::fs::read(path).map_err(|error| ConfigError(format!("{key}: {}: {error}", path.display())))
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,11 @@
+//! The one integration test binary: real processes, spoken to over HTTP.
+
+mod support;
+
+mod authorizations;
+mod bad_input;
+mod capabilities;
+mod delivery;
+mod inquire;
+mod reference_inputs;
+mod submit;
