@@ -40,17 +40,14 @@ impl Run {
         room: u64,
         items: impl Iterator<Item = Result<Item>>,
     ) -> Result<Self> {
-        let put = |part, rest: &[u8], value: &[u8]| {
-            db.insert(key(id, part, rest), value).map(drop).map_err(failure)
-        };
         let mut run = Self { id, marks: 0, filter: Filter::with_room(room) };
-        let (mut page, mut last) = (Vec::new(), IVec::default());
+        let (mut page, mut marks, mut last) = (Vec::new(), Vec::new(), IVec::default());
         for item in items {
             let (address, slot) = item?;
             let shared = last.iter().zip(address.iter()).take_while(|(a, b)| a == b).count();
-            run.mark(&address);
+            marks.push(Mark::of(&address));
             if address.len() > STEM_BYTES && shared < STEM_BYTES {
-                run.mark(&address[..STEM_BYTES]);
+                marks.push(Mark::of(&address[..STEM_BYTES]));
             }
             let shared = if page.is_empty() { 0 } else { shared };
             put_number(&mut page, shared as u64);
@@ -58,23 +55,37 @@ impl Run {
             put_bytes(&mut page, slot.as_ref().map_or(&[], |slot| &slot.0));
             last = address;
             if page.len() >= PAGE_BYTES {
-                put(PAGE, &last, &page)?;
-                page.clear();
+                run.put_page(db, &last, &mut page, &mut marks)?;
             }
         }
         if !page.is_empty() {
-            put(PAGE, &last, &page)?;
+            run.put_page(db, &last, &mut page, &mut marks)?;
         }
         for (number, piece) in (0u32..).zip(run.filter.0.chunks(PAGE_BYTES)) {
-            put(FILTER, &number.to_be_bytes(), piece)?;
+            run.put(db, FILTER, &number.to_be_bytes(), piece)?;
         }
-        put(HEADER, &[], &[run.marks, run.filter.0.len() as u64].map(u64::to_le_bytes).concat())?;
+        let header = [run.marks, run.filter.0.len() as u64].map(u64::to_le_bytes);
+        run.put(db, HEADER, &[], header.as_flattened())?;
         Ok(run)
     }
 
-    fn mark(&mut self, bytes: &[u8]) {
-        self.filter.insert(Mark::of(bytes));
-        self.marks += 1;
+    /// Setting a page's marks together lets their cache misses overlap.
+    fn put_page(
+        &mut self,
+        db: &Db,
+        last: &[u8],
+        page: &mut Vec<u8>,
+        marks: &mut Vec<Mark>,
+    ) -> Result<()> {
+        self.marks += marks.len() as u64;
+        marks.drain(..).for_each(|mark| self.filter.insert(mark));
+        self.put(db, PAGE, last, page)?;
+        page.clear();
+        Ok(())
+    }
+
+    fn put(&self, db: &Db, part: u8, rest: &[u8], value: &[u8]) -> Result<()> {
+        db.insert(key(self.id, part, rest), value).map(drop).map_err(failure)
     }
 
     pub(super) fn load(db: &Db, id: u64) -> Result<Self> {
