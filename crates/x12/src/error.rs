@@ -31,13 +31,18 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), segment: String::new(), position: 0, element: 0 }
     }
 
     pub(crate) fn at(mut self, segment: &Segment, element: usize) -> Self {
         segment.id().clone_into(&mut self.segment);
         Self { position: segment.position, element, ..self }
+    }
+
+    /// Says which part of the FHIR the fault lies in.
+    pub(crate) fn about(self, part: impl fmt::Display) -> Self {
+        Self { message: format!("{part}: {}", self.message), ..self }
     }
 
     pub fn kind(&self) -> ErrorKind {

@@ -48,6 +48,14 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Interchange>, Error> {
     Ok(interchanges)
 }
 
+/// The ISA that the input starts with, whatever follows it.
+pub(crate) fn first_header(bytes: &[u8]) -> Result<Segment, Error> {
+    let bytes = decode(bytes)?;
+    let mut scanner = Scanner::new(&bytes);
+    scanner.has_more();
+    scanner.header()
+}
+
 impl Interchange {
     /// The counts and control numbers in SE, GE and IEA that are wrong.
     pub fn defects(&self) -> &[Error] {

@@ -9,10 +9,10 @@ mod tests;
 mod text;
 mod write;
 
-pub(crate) use interchange::Transaction;
 pub use interchange::{Interchange, parse};
+pub(crate) use interchange::{Transaction, first_header};
 pub use segment::Delimiters;
-pub(crate) use segment::{Segment, Value, segment};
+pub(crate) use segment::{Segment, segment};
 pub(crate) use text::to_ascii;
 pub use write::Written;
 pub(crate) use write::{Envelope, Guide, Party};

@@ -26,6 +26,11 @@ impl Delimiters {
             || self.repetition == Some(byte)
     }
 
+    /// Whether an identifier can be written unchanged.
+    pub(crate) fn can_spell(self, identifier: &str) -> bool {
+        identifier.bytes().all(|byte| matches!(byte, b' '..=b'~') && !self.holds(byte))
+    }
+
     pub(super) fn are_distinct(self) -> bool {
         let all =
             [Some(self.element), Some(self.component), self.repetition, Some(self.terminator)];
@@ -111,6 +116,13 @@ impl Segment {
             value.append_to(&mut segment.text);
         }
         segment
+    }
+
+    /// A copy that ends with the element `number`.
+    #[must_use]
+    pub fn until(&self, number: usize) -> Self {
+        let length: usize = self.fields().take(number + 1).map(|field| field.len() + 1).sum();
+        Self::read(self.text[..length - 1].to_owned(), self.delimiters, self.position)
     }
 
     fn fields(&self) -> impl Iterator<Item = &str> {
@@ -206,6 +218,12 @@ impl Value for str {
 impl Value for String {
     fn append_to(&self, text: &mut String) {
         self.as_str().append_to(text);
+    }
+}
+
+impl<T: Value> Value for Vec<T> {
+    fn append_to(&self, text: &mut String) {
+        self.as_slice().append_to(text);
     }
 }
 

@@ -1,0 +1,416 @@
+//! A PAS response as a 278 response.
+
+use std::collections::BTreeMap;
+
+use pasgate_model::Node;
+use pasgate_model::pas::{
+    Action, Answer, BusinessError, InformationRequest, ItemAnswer, Review as Decision, Wanted, url,
+};
+
+use super::paperwork::message;
+use super::request::name_id;
+use super::{Mapper, Submission, numbers, unmappable};
+use crate::codes::{self, bare};
+use crate::rejection;
+use crate::review::{Case, Level, Loop, Review, Tier};
+use crate::syntax::{Guide, Party, Segment, Written, segment};
+use crate::{Context, Error};
+
+/// Writes answers as one 278 response, an event for each. With `asked`, the parties and services
+/// are echoed from it. Without, the response has only what the answers hold.
+pub(crate) fn write_response(
+    answers: &[Answer<'_>],
+    asked: Option<&Submission<'_, '_>>,
+    is_inquiry: bool,
+    context: Context<'_>,
+    control_number: u64,
+) -> Result<Written, Error> {
+    if let Some(asked) = asked {
+        if answers.iter().any(|answer| answer.check_is_about(asked.request).is_err())
+            && !asked.is_inquiry()
+        {
+            return Err(Error::new(
+                crate::ErrorKind::Mismatch,
+                "the response is about another patient or Claim than the request",
+            ));
+        }
+        let sequences: Vec<_> = asked.request.items().map(|item| item.sequence).collect();
+        let ends = (asked.ends.1.clone(), asked.ends.0.clone());
+        return write_answers(answers, &asked.review, &sequences, ends, context, control_number);
+    }
+    let first = answers.first().ok_or_else(|| unmappable("there is no ClaimResponse"))?;
+    if answers.iter().skip(1).any(|other| !other.member().is_same_person(&first.member())) {
+        return Err(unmappable("the ClaimResponses are about several patients"));
+    }
+    let mut mapper = Mapper::new(first.bundle(), context.settings);
+    let coverage = first.bundle().resources_of("Coverage").next();
+    let levels = mapper.parties(first.response(), coverage)?;
+    let ends = mapper.ends(
+        first.response(),
+        name_id(&levels[0]),
+        name_id(&levels[1]).filter(|_| levels[1].tier == Tier::Requester),
+    );
+    let guide = if is_inquiry { Guide::INQUIRY } else { Guide::REVIEW };
+    let asked = Review { guide, header: mapper.header("13", None, context), levels };
+    write_answers(answers, &asked, &[], ends, context, control_number)
+}
+
+/// `sequences` are the item numbers of the lines of `asked`.
+pub(crate) fn write_answers(
+    answers: &[Answer<'_>],
+    asked: &Review,
+    sequences: &[u32],
+    ends: (Party, Party),
+    context: Context<'_>,
+    control_number: u64,
+) -> Result<Written, Error> {
+    let case = asked.cases().swap_remove(0);
+    let is_inquiry = asked.guide == Guide::INQUIRY;
+    let mut levels: Vec<_> =
+        case.heads().filter(|level| level.tier < Tier::Event).map(echo).collect();
+    let mut notes = Vec::new();
+    for answer in answers {
+        let mapper = Mapper::new(answer.bundle(), context.settings);
+        // The lines of an inquiry are criteria, not the services that were decided.
+        let lines = sequences
+            .iter()
+            .copied()
+            .zip(case.services.iter().copied())
+            .filter(|_| !is_inquiry)
+            .collect();
+        let mut writer = Writer {
+            mapper,
+            answer,
+            lines,
+            items: answer.items(),
+            wanted: answer.information_requests(),
+        };
+        let mut body = vec![(None, writer.event(&case, is_inquiry)?)];
+        body.extend(writer.lines()?);
+        for error in answer.errors() {
+            reject(&error, &mut levels, &mut body);
+        }
+        levels.extend(body.into_iter().map(|(_, level)| level));
+        notes.append(&mut writer.mapper.notes);
+    }
+    if answers.is_empty() {
+        let traces = case
+            .event
+            .map(echo)
+            .into_iter()
+            .flat_map(|event| event.own.0)
+            .filter(|segment| segment.is("TRN"));
+        let nothing_found = segment!("AAA", 1 => "Y", 3 => "NC", 4 => "N");
+        levels.push(Level::new(
+            Tier::Event,
+            Loop(traces.chain([nothing_found]).collect()),
+            Vec::new(),
+        ));
+    }
+    let is_open = levels.iter().any(|level| level.action().as_deref() == Some("A4"));
+    let (purpose, kind) = match (is_inquiry, asked.header.has(6, "RU")) {
+        (true, _) => ("49", "RD"),
+        (false, true) => ("11", "RU"),
+        (false, false) => ("11", if is_open { "19" } else { "18" }),
+    };
+    let envelope = context.envelope(ends, control_number);
+    let header = segment!("BHT", 1 => "0007", 2 => purpose, 3 => asked.header.get(3),
+        4 => envelope.time.strftime("%Y%m%d").to_string(), 5 => envelope.time.strftime("%H%M").to_string(), 6 => kind);
+    let mut written = Review { guide: asked.guide, header, levels }.write(&envelope, &[])?;
+    written.notes.append(&mut notes);
+    Ok(written)
+}
+
+/// What a response repeats of a level.
+fn echo(level: &Level) -> Level {
+    let own = level.own.0.iter().filter_map(|segment| match segment.id() {
+        "TRN" => Some(segment!("TRN", 1 => "2", 2 => segment.get(2), 3 => segment.get(3), 4 => segment.get(4))),
+        "UM" => Some(segment.until(6)),
+        "DTP" | "HI" | "SV1" | "SV2" | "SV3" | "TOO" | "HSD" | "CL1" | "CR6" => Some(segment.clone()),
+        _ => None,
+    });
+    let names = level.names.iter().map(|name| {
+        Loop(
+            name.0
+                .iter()
+                .filter(|segment| matches!(segment.id(), "NM1" | "DMG" | "PRV"))
+                .cloned()
+                .collect(),
+        )
+    });
+    Level::new(level.tier, Loop(own.collect()), names.collect())
+}
+
+struct Writer<'r, 'a> {
+    mapper: Mapper<'r, 'a>,
+    answer: &'r Answer<'a>,
+    lines: BTreeMap<u32, &'r Level>,
+    items: BTreeMap<u32, ItemAnswer>,
+    wanted: Vec<InformationRequest>,
+}
+
+/// A level, and the item that it answers.
+type Answered = (Option<u32>, Level);
+
+impl<'a> Writer<'_, 'a> {
+    fn event(&mut self, case: &Case<'_>, is_inquiry: bool) -> Result<Level, Error> {
+        let response = self.answer.response();
+        let mut event =
+            case.event.map_or_else(|| Level::new(Tier::Event, Loop::default(), Vec::new()), echo);
+        if is_inquiry {
+            event.own.0.retain(|segment| segment.is("TRN"));
+            event.names.clear();
+        }
+        self.ask(None, &mut event.own);
+        let submitted =
+            response.get("request").into_iter().flat_map(|request| request.list("identifier"));
+        let (echoed, own): (Vec<_>, Vec<_>) = match submitted.collect::<Vec<_>>() {
+            submitted if submitted.is_empty() => (
+                response.list("identifier").take(1).collect(),
+                response.list("identifier").skip(1).collect(),
+            ),
+            submitted => (submitted, response.list("identifier").collect()),
+        };
+        self.add_traces(&mut event.own, "2", echoed);
+        self.add_traces(&mut event.own, "1", own);
+        if event.own.find("UM").is_none() && !is_inquiry {
+            event.own.add([segment!("UM", 1 => "HS", 2 => "I")]);
+        }
+        let whole =
+            self.answer.claim_review().map(|whole| whole.review).or_else(|| summary(&self.items));
+        event.own.add(whole.as_ref().map(decision));
+        event.own.add(
+            self.answer
+                .administration_number()
+                .map(|number| segment!("REF", 1 => "NT", 2 => bare(number))),
+        );
+        event.own.add(self.validity(response.get("preAuthPeriod"))?);
+        let of_items: Vec<_> = response
+            .list("item")
+            .chain(response.list("addItem"))
+            .flat_map(|item| super::sequences(item, "noteNumber"))
+            .collect();
+        let texts: Vec<_> = response
+            .str("disposition")
+            .into_iter()
+            .chain(self.notes(|number| !of_items.contains(&number)))
+            .collect();
+        let errors = self.answer.errors();
+        let reasons = errors.iter().map(|error| &error.reason).filter(|reason| {
+            reason.code.as_deref().and_then(rejection::cause_of).map(|cause| cause.text)
+                != reason.text.as_deref()
+        });
+        let reasons = reasons.filter_map(|reason| reason.text.as_deref());
+        let texts: Vec<_> = reasons
+            .chain(texts.into_iter().filter(|text| !text.starts_with(codes::EVENT_NOTE)))
+            .collect();
+        event.own.add(message(&texts));
+        Ok(event)
+    }
+
+    /// A modified item is one line with what is granted. Each further grant is a line of its own.
+    fn lines(&mut self) -> Result<Vec<Answered>, Error> {
+        let response = self.answer.response();
+        let number = |node: Node<'_>| node.at(&["itemSequence"]).and_then(Node::as_u32);
+        let mut entries: BTreeMap<u32, (Option<Node<'a>>, Vec<Node<'a>>)> =
+            self.lines.keys().map(|&sequence| (sequence, Default::default())).collect();
+        for (sequence, item) in
+            response.list("item").filter_map(|item| number(item).zip(Some(item)))
+        {
+            // An item that this request does not hold would be taken for an added line.
+            if self.lines.is_empty() || self.lines.contains_key(&sequence) {
+                entries.entry(sequence).or_default().0 = Some(item);
+            }
+        }
+        for (sequence, added) in
+            response.list("addItem").filter_map(|added| number(added).zip(Some(added)))
+        {
+            entries.entry(sequence).or_default().1.push(added);
+        }
+        let mut lines = Vec::new();
+        for (sequence, (item, grants)) in entries {
+            let replaced = grants.is_empty()
+                || item
+                    .and_then(Decision::read)
+                    .is_some_and(|own| own.action() == Action::Modified);
+            let mut grants = grants.into_iter();
+            if item.is_some() || self.lines.contains_key(&sequence) {
+                let mut line =
+                    self.line(sequence, item, if replaced { grants.next() } else { None })?;
+                self.ask(Some(sequence), &mut line.own);
+                lines.push((Some(sequence), line));
+            }
+            for grant in grants {
+                let mut line = self.line(sequence, Some(grant), Some(grant))?;
+                self.add_traces(
+                    &mut line.own,
+                    "2",
+                    item.into_iter().flat_map(item_traces).collect(),
+                );
+                lines.push((None, line));
+            }
+        }
+        Ok(lines)
+    }
+
+    fn line(
+        &mut self,
+        sequence: u32,
+        item: Option<Node<'a>>,
+        grant: Option<Node<'a>>,
+    ) -> Result<Level, Error> {
+        let mut line = self.lines.get(&sequence).map_or_else(
+            || Level::new(Tier::Service, Loop::default(), Vec::new()),
+            |line| echo(line),
+        );
+        let Some(item) = item else { return Ok(line) };
+        self.add_traces(&mut line.own, "2", item_traces(item).collect());
+        let mut own = Decision::read(item);
+        if let Some(own) = &mut own {
+            own.number = own.number.take().or_else(|| Decision::read(grant?)?.number);
+        }
+        line.own.add(own.as_ref().map(decision));
+        line.own.add(numbers(item));
+        let stated = |url| item.extension_value(url).or_else(|| grant?.extension_value(url));
+        line.own.add(self.mapper.dates("102", stated(url::ITEM_PRE_AUTH_ISSUE_DATE))?);
+        line.own.add(self.validity(stated(url::ITEM_PRE_AUTH_PERIOD))?);
+        if line.own.qualified("DTP", "472").is_none() {
+            line.own.add(self.mapper.dates("472", stated(url::ITEM_REQUESTED_SERVICE_DATE))?);
+        }
+        // Before 2.1.0 the grant is an extension of the item; later that extension repeats the request.
+        let is_modified = own.as_ref().is_some_and(|own| own.action() == Action::Modified);
+        let detail = item
+            .extension(url::ITEM_AUTHORIZED_DETAIL)
+            .filter(|_| is_modified || line.own.service().is_none());
+        if let Some(granted) = grant.or(detail) {
+            let claim_type = self.answer.response().get("type").and_then(Node::code);
+            let details = self.mapper.service_details(granted, claim_type, &[])?;
+            let is_replaced = |old: &Segment| {
+                details.0.iter().any(|new| {
+                    new.id()[..2] == old.id()[..2] && (!old.is("DTP") || old.has(1, "472"))
+                })
+            };
+            line.own.0.retain(|old| !is_replaced(old));
+            line.own.add(details.0);
+        }
+        // A reason's words travel only where they say more than its code.
+        let reasons = own.iter().flat_map(|own| &own.reasons).filter(|reason| {
+            reason.code.as_deref().and_then(|code| codes::DECISION_REASONS.fhir(code))
+                != reason.text.as_deref()
+        });
+        let mut texts: Vec<_> = reasons.filter_map(|reason| reason.text.as_deref()).collect();
+        self.notes(|number| super::sequences(item, "noteNumber").any(|own| own == number))
+            .for_each(|text| texts.push(text));
+        line.own.add(message(&texts));
+        Ok(line)
+    }
+
+    fn notes(&self, is_wanted: impl Fn(u32) -> bool) -> impl Iterator<Item = &'a str> {
+        let notes = self.answer.response().list("processNote");
+        notes
+            .filter(move |note| note.get("number").and_then(Node::as_u32).is_none_or(&is_wanted))
+            .filter_map(|note| note.str("text"))
+    }
+
+    /// A level of a response has room for three trace numbers. One that X12 cannot spell was not in
+    /// a 278 request, so nobody waits for its echo.
+    fn add_traces(&mut self, level: &mut Loop, kind: &str, identifiers: Vec<Node<'_>>) {
+        for identifier in identifiers {
+            let Some(trace) = self.mapper.trace(kind, identifier, None) else { continue };
+            if !trace.get(2).is_some_and(|number| {
+                number.len() <= 50 && self.mapper.settings.delimiters.can_spell(number)
+            }) {
+                self.mapper
+                    .note("TRN: an identifier of the response that X12 cannot spell is left out");
+            } else if level.all("TRN").count() < 3
+                && level.all("TRN").all(|known| known.get(2) != trace.get(2))
+            {
+                level.add([trace]);
+            }
+        }
+    }
+
+    /// DTP 007 for a period, or DTP 036 for one that has only an end.
+    fn validity(&mut self, period: Option<Node<'_>>) -> Result<Option<Segment>, Error> {
+        match period.filter(|period| period.get("start").is_none()) {
+            Some(period) => self.mapper.dates("036", period.get("end")),
+            None => self.mapper.dates("007", period),
+        }
+    }
+
+    /// PWK and HI for what the payer wants to see for one item, or for the event.
+    fn ask(&self, line: Option<u32>, level: &mut Loop) {
+        let mut loinc_codes = Vec::new();
+        for request in self.wanted.iter().filter(|request| request.line == line).take(10) {
+            let (report, text) = match &request.wanted {
+                Wanted::Report(code) => (code.as_str(), None),
+                Wanted::Described(text) => ("77", Some(text)),
+                Wanted::Document(code) => {
+                    loinc_codes.push(code.as_str());
+                    ("77", None)
+                }
+                Wanted::Questionnaire(context) => {
+                    loinc_codes.push(codes::QUESTIONNAIRE);
+                    level.add([segment!("TRN", 1 => "1", 2 => bare(context), 3 => self.mapper.settings.assigner())]);
+                    ("77", None)
+                }
+                _ => ("77", None),
+            };
+            let number = request.control_number.as_deref().map(bare);
+            level.add([segment!("PWK", 1 => report, 2 => "EL", 5 => number.map(|_| "AC"), 6 => number, 7 => text)]);
+        }
+        if !loinc_codes.is_empty() {
+            level.0.retain(|segment| !segment.is("HI"));
+            level.add([(1..)
+                .zip(loinc_codes)
+                .fold(Segment::new("HI"), |hi, (at, code)| hi.with(at, ["LOI", code]))]);
+        }
+    }
+}
+
+fn item_traces(item: Node<'_>) -> impl Iterator<Item = Node<'_>> {
+    item.extensions(url::ITEM_TRACE_NUMBER).filter_map(|trace| trace.choice("value"))
+}
+
+fn decision(review: &Decision) -> Segment {
+    let reasons: Vec<_> =
+        review.reasons.iter().filter_map(|reason| reason.code.as_deref()).take(5).collect();
+    let second_opinion = review.second_opinion.map(|is_needed| if is_needed { "Y" } else { "N" });
+    segment!("HCR", 1 => &review.code, 2 => review.number.as_deref().map(bare))
+        .with_repeats(3, &reasons)
+        .with(4, second_opinion)
+}
+
+/// The event's decision where the answer has only those of its items.
+fn summary(items: &BTreeMap<u32, ItemAnswer>) -> Option<Decision> {
+    let all = || items.values().map(|item| &item.review);
+    let standing = || all().filter(|review| review.action() != Action::Cancelled);
+    let first = standing().next().or(all().next())?;
+    let mut whole = match standing().find(|review| review.action().is_open()) {
+        Some(open) => open.clone(),
+        None if standing().all(|review| review.code == first.code) => first.clone(),
+        None => Decision::new("A2"),
+    };
+    whole.number = whole
+        .number
+        .filter(|number| standing().all(|review| review.number.as_ref() == Some(number)));
+    Some(whole)
+}
+
+/// Adds AAA to the loop that the error names, or else to the one that its code belongs in.
+fn reject(error: &BusinessError, parties: &mut [Level], body: &mut [Answered]) {
+    let code = error.reason.code.as_deref().filter(|code| code.len() == 2).unwrap_or("33");
+    let aaa = segment!("AAA", 1 => "N", 3 => code, 4 => error.follow_up.as_deref().unwrap_or("C"));
+    let (tier, is_name) = rejection::place(code, error.element.as_deref());
+    let line = body
+        .iter()
+        .position(|(sequence, _)| sequence.is_some() && *sequence == error.item_sequence);
+    let level = match parties.iter_mut().find(|party| party.tier == tier) {
+        Some(party) if line.is_none() => party,
+        _ => &mut body[line.unwrap_or(0)].1,
+    };
+    match level.names.first_mut() {
+        Some(name) if is_name => name.add([aaa]),
+        _ => level.own.add([aaa]),
+    }
+}

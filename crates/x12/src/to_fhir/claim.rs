@@ -1,0 +1,367 @@
+//! One case of a 278 as a PAS request or inquiry Bundle.
+
+use pasgate_model::pas::url::{self, profile, system};
+use pasgate_model::pas::write::{collection, concept, derived_id, entry, extension, instant};
+use pasgate_model::{Json, json};
+
+use super::party::{document_reference, name_of};
+use super::service::{self, Details};
+use super::{Days, NO_LOOP, Resources, coded, coded_extension, created, event, numbers, system_of};
+use super::{trace_identifier, transmission_identifiers, unknown};
+use crate::review::{Case, Level, Loop, Review};
+use crate::syntax::{Guide, Party, Segment};
+use crate::{Attachments, Context, Error, codes};
+
+const RELATIONSHIP: &str = "http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship";
+
+/// Writes the Claim that a request makes. Of a response it takes only what an answer refers to:
+/// the parties, the trace numbers and the lines.
+pub(super) struct ClaimWriter<'x> {
+    review: &'x Review,
+    ends: &'x (Party, Party),
+    case: &'x Case<'x>,
+    event: &'x Loop,
+    pub attachments: &'x [Attachments],
+    resources: Resources<'x>,
+    patient: Json<'x>,
+    team: Vec<Json<'x>>,
+    information: Vec<Json<'x>>,
+}
+
+impl<'x> ClaimWriter<'x> {
+    pub fn new(
+        review: &'x Review,
+        ends: &'x (Party, Party),
+        case: &'x Case<'x>,
+        context: Context<'x>,
+    ) -> Self {
+        let (event, resources) =
+            (case.event.map_or(&NO_LOOP, |event| &event.own), Resources::new(context));
+        Self {
+            review,
+            ends,
+            case,
+            event,
+            attachments: &[],
+            resources,
+            patient: Json::Absent,
+            team: Vec::new(),
+            information: Vec::new(),
+        }
+    }
+
+    fn is_inquiry(&self) -> bool {
+        self.review.guide == Guide::INQUIRY && !self.review.is_response()
+    }
+
+    pub fn bundle(mut self) -> Result<Json<'x>, Error> {
+        let (context, header) = (self.resources.context, &self.review.header);
+        let (at, claim_id) = (created(header, context)?, derived_id(context.id, 2));
+        let transaction = header.get(3).map_or_else(|| context.id.to_string(), str::to_owned);
+        let identifier =
+            json!({ "system": system_of("urn:x12:bht03:", &self.ends.0.id), "value": transaction });
+        let mut claim =
+            self.claim(&identifier)?.with("id", claim_id.to_string()).with("created", instant(at));
+        if self.review.is_response() {
+            let traces = |line: &'x Level| self.item_traces(&line.own).collect::<Json<'x>>();
+            let lines = self
+                .case
+                .services
+                .iter()
+                .map(|line| traces(line))
+                .chain(self.case.services.is_empty().then_some(Json::Absent));
+            claim.set(
+                "item",
+                json!([..(1usize..).zip(lines).map(
+                    |(sequence, traces)| json!({ "extension": traces, "sequence": sequence })
+                )]),
+            );
+        } else {
+            self.describe(&mut claim)?;
+        }
+        let profile = if self.is_inquiry() {
+            profile::INQUIRY_REQUEST_BUNDLE
+        } else {
+            profile::REQUEST_BUNDLE
+        };
+        let entries = [(claim_id, claim)]
+            .into_iter()
+            .chain(self.resources.entries)
+            .map(|(id, resource)| entry(id, resource));
+        Ok(collection(context.id, profile, Some(identifier), at, entries.collect()))
+    }
+
+    fn claim(&mut self, transaction: &Json<'x>) -> Result<Json<'x>, Error> {
+        let insurer = self.resources.organization(name_of(self.case.payer));
+        let provider = self.resources.party_in_role(name_of(self.case.requester));
+        let (patient, coverage) = self.resources.member(self.case, &insurer)?;
+        self.patient = patient.clone();
+        let is_urgent = matches!(self.event.code("UM", 6).as_deref(), Some("U" | "03"));
+        Ok(json!({
+            "resourceType": "Claim",
+            "meta": { "profile": [if self.is_inquiry() { profile::CLAIM_INQUIRY } else { profile::CLAIM }] },
+            "identifier": self.identifiers(transaction),
+            "status": "active",
+            "type": concept("http://terminology.hl7.org/CodeSystem/claim-type", self.claim_type()),
+            "use": "preauthorization",
+            "patient": patient,
+            "insurer": insurer,
+            "provider": provider,
+            "priority": concept("http://terminology.hl7.org/CodeSystem/processpriority", if is_urgent { "stat" } else { "normal" }),
+            "insurance": [{ "sequence": 1, "focal": true, "coverage": coverage }],
+        }))
+    }
+
+    /// Adds what is asked for, and why.
+    fn describe(&mut self, claim: &mut Json<'x>) -> Result<(), Error> {
+        let (case, event) = (self.case, self.event);
+        for (qualifier, category) in codes::EVENT_DATES.0 {
+            if let Some(days) = Days::read(event, qualifier)? {
+                self.inform(category, days.set(Json::default(), "timing", "Date"));
+            }
+        }
+        let (event_team, _) =
+            case.event.map(|event| self.people_and_papers(event, true)).unwrap_or_default();
+        let diagnoses = event::diagnoses(event)?;
+        let lines = if case.services.is_empty() { case.event.as_slice() } else { &case.services };
+        let items = (1..)
+            .zip(lines)
+            .map(|(sequence, line)| self.item(sequence, line, &event_team, diagnoses.len()));
+        let items = items.collect::<Result<Vec<_>, _>>()?;
+        claim.set("extension", self.extensions()?);
+        claim.set("careTeam", std::mem::take(&mut self.team));
+        claim.set("supportingInfo", std::mem::take(&mut self.information));
+        claim.set("diagnosis", diagnoses);
+        claim.set("accident", event::accident(event)?);
+        claim.set("item", items);
+        if self.is_update() {
+            claim.set("meta", json!({ "profile": [profile::CLAIM_UPDATE] }));
+            claim.set("related", json!([self.related()]));
+        }
+        Ok(())
+    }
+
+    /// The submitter's trace numbers: its own in a request, the echoed ones in a response.
+    fn traces(&self, own: &'x Loop) -> impl Iterator<Item = Json<'x>> + use<'x> {
+        let is_response = self.review.is_response();
+        own.all("TRN")
+            .filter(move |trace| !is_response || trace.has(1, "2"))
+            .filter_map(trace_identifier)
+    }
+
+    fn item_traces(&self, line: &'x Loop) -> impl Iterator<Item = Json<'x>> + use<'x> {
+        self.traces(line).map(|trace| extension(url::ITEM_TRACE_NUMBER, "valueIdentifier", trace))
+    }
+
+    fn identifiers(&self, transaction: &Json<'x>) -> Vec<Json<'x>> {
+        let levels = [self.case.event, self.case.patient()].into_iter().flatten();
+        let traces: Vec<_> = levels
+            .flat_map(|level| self.traces(&level.own))
+            .take(if self.is_inquiry() { 1 } else { 2 })
+            .collect();
+        if traces.is_empty() { vec![transaction.clone()] } else { traces }
+    }
+
+    fn claim_type(&self) -> &'static str {
+        let has = |id| self.case.levels().any(|level| level.own.find(id).is_some());
+        let is_admission = self
+            .event
+            .find("UM")
+            .is_some_and(|category| category.has(1, "AR") || category.component(4, 2) == Some("A"));
+        match (has("SV3"), has("SV2") || !has("SV1") && (is_admission || has("CL1"))) {
+            (true, _) => "oral",
+            (_, true) => "institutional",
+            _ => "professional",
+        }
+    }
+
+    fn is_cancellation(&self) -> bool {
+        self.review.header.has(2, "01") || self.event.get("UM", 2) == Some("3")
+    }
+
+    /// Whether the case revises or cancels an earlier request.
+    fn is_update(&self) -> bool {
+        let changes = |level: &Level| matches!(level.own.code("UM", 2).as_deref(), Some("S" | "3"));
+        !self.is_inquiry() && (self.is_cancellation() || self.case.levels().any(changes))
+    }
+
+    /// X12 names the earlier request by the payer's number. Without one, its trace number may recur.
+    fn related(&self) -> Json<'x> {
+        let by_number = self.case.levels().find_map(|level| {
+            let (qualifier, number) = ["BB", "NT"]
+                .into_iter()
+                .find_map(|qualifier| Some((qualifier, level.own.reference(qualifier)?)))?;
+            Some(
+                json!({ "system": system_of(codes::REFERENCE_SYSTEM, qualifier), "value": number }),
+            )
+        });
+        let identifier = by_number.or_else(|| self.traces(self.event).next());
+        json!({
+            "claim": identifier.map_or(unknown(), |identifier| json!({ "type": "Claim", "identifier": identifier })),
+            "relationship": concept(RELATIONSHIP, self.resources.context.version.dialect().update_relationship),
+        })
+    }
+
+    fn extensions(&mut self) -> Result<Json<'x>, Error> {
+        let (event, context) = (self.event, self.resources.context);
+        let encounter = event
+            .find("CL1")
+            .map(|admission| self.resources.add(event::encounter(admission, self.patient.clone())));
+        Ok(json!([
+            transmission_identifiers(self.ends, context),
+            coded_extension(
+                url::LEVEL_OF_SERVICE_CODE,
+                codes::LEVEL_OF_SERVICE,
+                event.get("UM", 6)
+            ),
+            coded_extension(
+                url::CERTIFICATION_TYPE,
+                system::X12_CERTIFICATION_TYPE,
+                self.is_cancellation().then_some("3")
+            ),
+            ..numbers(&[event]).into_iter().filter(|_| context.has_newer_extensions()),
+            ..event.all("CRC").map(event::condition).collect::<Result<Vec<_>, _>>()?,
+            event.find("CR6").map(event::home_care).transpose()?,
+            extension(codes::ENCOUNTER, "valueReference", encounter),
+        ]))
+    }
+
+    /// A service line, or the event where it has none. The first item also carries the event's HSD.
+    fn item(
+        &mut self,
+        sequence: usize,
+        level: &'x Level,
+        event_team: &[usize],
+        diagnoses: usize,
+    ) -> Result<Json<'x>, Error> {
+        let (event, line, is_event, is_inquiry) =
+            (self.event, &level.own, self.case.services.is_empty(), self.is_inquiry());
+        let stated = |element| line.code("UM", element).or_else(|| event.code("UM", element));
+        let request_type =
+            event.code("UM", 1).filter(|kind| kind == "AR" || kind == "IN").or_else(|| stated(1));
+        let certification = if self.is_cancellation() { Some("3".into()) } else { stated(2) };
+        let details = Details::read(line, self.resources.context.settings)?;
+        let category = coded(codes::SERVICE_TYPE, stated(3));
+        let product =
+            [details.product.clone(), if is_inquiry { Json::Absent } else { category.clone() }]
+                .into_iter()
+                .find(|product| !product.is_absent());
+        let delivery = line.find("HSD").or(event.find("HSD").filter(|_| sequence == 1));
+        let order = delivery
+            .map(|delivery| service::order(delivery, product.clone().into(), self.patient.clone()))
+            .transpose()?;
+        let order = order.map(|order| self.resources.add(order));
+        let (team, information) = if is_event {
+            (event_team.to_vec(), Vec::new())
+        } else {
+            self.people_and_papers(level, false)
+        };
+        let required =
+            |value: Json<'x>| if value.is_absent() && !is_inquiry { unknown() } else { value };
+        let pointers = line
+            .find("SV1")
+            .into_iter()
+            .flat_map(|service| service.components(7))
+            .filter_map(|digits| digits?.parse::<usize>().ok());
+        let item = json!({
+            "extension": [
+                ..self.item_traces(line).filter(|_| !is_event),
+                coded_extension(url::SERVICE_ITEM_REQUEST_TYPE, codes::REQUEST_CATEGORY, request_type),
+                coded_extension(url::CERTIFICATION_TYPE, system::X12_CERTIFICATION_TYPE, certification.or((!is_inquiry).then(|| "I".into()))),
+                ..numbers(&[line, event]),
+                extension(url::REQUESTED_SERVICE, "valueReference", order),
+                ..details.extensions.clone(),
+                details.residential_status.clone(),
+                ..if is_inquiry { criteria(line)? } else { Vec::new() },
+            ],
+            "sequence": sequence,
+            "careTeamSequence": team,
+            "diagnosisSequence": [..pointers.filter(|pointer| (1..=diagnoses).contains(pointer))],
+            "informationSequence": information,
+            "revenue": details.revenue.clone(),
+            "category": required(category),
+            "productOrService": product.unwrap_or_else(|| concept(system::DATA_ABSENT_REASON, "not-applicable")),
+            "locationCodeableConcept": required(location(line).or_else(|| location(event)).into()),
+        });
+        details.set_on(item, line)
+    }
+
+    /// Adds a level's providers, documents and message. Returns their sequence numbers.
+    fn people_and_papers(&mut self, level: &'x Level, is_event: bool) -> (Vec<usize>, Vec<usize>) {
+        let team = level.providers().map(|name| {
+            let provider = self.resources.party_in_role(name);
+            self.team.push(json!({
+                "extension": [extension(url::CARE_TEAM_CLAIM_SCOPE, "valueBoolean", is_event)],
+                "sequence": self.team.len() + 1,
+                "provider": provider,
+                "role": coded(codes::ENTITY, name.get("NM1", 1)),
+                "qualification": coded(codes::TAXONOMY, name.get("PRV", 3)),
+            }));
+            self.team.len()
+        });
+        let team = team.collect();
+        let mut information: Vec<_> =
+            level.own.all("PWK").map(|announcement| self.paper(announcement)).collect();
+        let messages = level.own.all("MSG").filter_map(|message| message.get(1));
+        information.extend(
+            messages.map(|text| self.inform("freeFormMessage", json!({ "valueString": text }))),
+        );
+        (team, information)
+    }
+
+    fn paper(&mut self, announcement: &'x Segment) -> usize {
+        let number = announcement.get(6);
+        let files = self.attachments.iter().flat_map(|set| &set.documents);
+        let files: Vec<_> =
+            files.filter(|file| Some(file.control_number.as_str()) == number).collect();
+        let report = coded(system::X12_REPORT_TYPE, announcement.get(1).or(Some("77")));
+        let mut resource = document_reference(&files, number)
+            .with("subject", self.patient.clone())
+            .with("description", announcement.get(7));
+        resource.member("category").push(report.clone());
+        let details = json!({
+            "url": url::DOCUMENT_INFORMATION,
+            "extension": [
+                extension("reportTypeCode", "valueCodeableConcept", report),
+                coded_extension("transmissionMethod", system::X12_TRANSMISSION, announcement.get(2)),
+                extension("controlNumber", "valueString", number),
+                extension("description", "valueString", announcement.get(7)),
+            ],
+        });
+        let details = self.resources.context.has_newer_extensions().then_some(details);
+        let reference = self.resources.add(resource);
+        self.inform(
+            "additionalInformation",
+            json!({ "extension": [details], "valueReference": reference }),
+        )
+    }
+
+    fn inform(&mut self, category: &'x str, entry: Json<'x>) -> usize {
+        let sequence = self.information.len() + 1;
+        self.information.push(
+            entry.with("sequence", sequence).with("category", concept(system::PAS_CODES, category)),
+        );
+        sequence
+    }
+}
+
+/// UM04.
+fn location(own: &Loop) -> Option<Json<'_>> {
+    let category = own.find("UM")?;
+    let system = if category.component(4, 2) == Some("A") {
+        codes::BILL_TYPE
+    } else {
+        codes::PLACE_OF_SERVICE
+    };
+    Some(concept(system, category.component(4, 1)?))
+}
+
+/// What only an inquiry's item has.
+fn criteria(line: &Loop) -> Result<Vec<Json<'_>>, Error> {
+    let mut criteria =
+        vec![coded_extension(url::REVIEW_ACTION_CODE, system::X12_ACTION, line.get("HCR", 1))];
+    for (qualifier, url) in codes::INQUIRY_DATES.0 {
+        criteria.extend(Days::read(line, qualifier)?.map(|days| days.extension(url, "Date")));
+    }
+    Ok(criteria)
+}
