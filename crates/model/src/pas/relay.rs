@@ -120,7 +120,7 @@ impl<'a> Relay<'a> {
             "created": sent.str("created").map_or_else(|| instant(self.answered_at).into(), Json::from),
             "insurer": links.party("insurer"),
             "requestor": links.party("provider"),
-            "request": request.claim_reference(),
+            "request": claim_reference(request, sent),
             "outcome": outcome,
         });
         let own_members = response.members_mut().len();
@@ -205,5 +205,14 @@ impl<'a> Relay<'a> {
             None | Some("ClaimResponse" | "Claim" | "Patient" | "Coverage") => false,
             Some(_) => true,
         }
+    }
+}
+
+/// A payer's reason for not referring to the Claim is kept; the identifier still names it.
+fn claim_reference<'a>(request: &Request<'a>, response: Node<'a>) -> Json<'a> {
+    let reason = response.get("request").and_then(|sent| sent.extension(url::DATA_ABSENT_REASON));
+    match reason.zip(request.claim().at(&["identifier"])) {
+        Some((reason, identifier)) => json!({ "extension": [reason], "identifier": identifier }),
+        None => request.claim_reference(),
     }
 }

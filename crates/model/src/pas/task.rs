@@ -11,7 +11,7 @@ const FIRST_TASK: u32 = 0x100;
 
 impl<'a> Relay<'a> {
     /// One Task entry for each kind of request: PWK code, LOINC code and questionnaire.
-    pub(super) fn tasks(
+    pub fn tasks(
         &self,
         request: &Request<'a>,
         wanted: &[InformationRequest],

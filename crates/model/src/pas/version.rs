@@ -35,6 +35,8 @@ pub struct Dialect {
     /// The `errorElement` extension holds its text in a sub-extension.
     pub nests_error_element: bool,
     pub has_transmission_identifiers: bool,
+    /// An answer can name its reviewer, the dates of a stay, and the kind of an added item.
+    pub details_answers: bool,
     /// A document in `supportingInfo` needs the `documentInformation` extension.
     pub has_document_information: bool,
     /// An update Bundle holds the Claim that it changes.
@@ -66,6 +68,7 @@ const V2_1_0: Dialect = Dialect {
     allows_queued_outcome: true,
     nests_error_element: false,
     has_transmission_identifiers: false,
+    details_answers: false,
     has_document_information: false,
     update_includes_prior_claim: true,
     update_relationship: "prior",
@@ -96,6 +99,7 @@ const V2_2_1: Dialect = Dialect {
     allows_queued_outcome: false,
     nests_error_element: true,
     has_transmission_identifiers: true,
+    details_answers: true,
     has_document_information: true,
     task_line_extension: url::SERVICE_LINE_NUMBER,
     task_line_value: "valuePositiveInt",
