@@ -22,7 +22,7 @@ const GROUP_BYTES: usize = 4 << 20;
 /// How often a store that has failed tries to mend itself.
 const MEND_EVERY: Duration = Duration::from_secs(1);
 /// A journal that was full counts as writable again when it can take this much.
-const PROBE_BYTES: usize = 64 << 10;
+const PROBE_BYTES: usize = 1 << 20;
 
 /// Gives a request its answer, once it is known whether its group is durable.
 pub(super) type Answer = Box<dyn FnOnce(Result<()>) + Send>;
@@ -44,7 +44,7 @@ pub(super) struct Writer {
     cache_bytes: u64,
     /// The end of the last durable frame.
     end: u64,
-    /// Why the last write failed. Part of its frame may still lie behind `end`.
+    /// Why the journal cannot be written. Part of a frame may still lie behind `end`.
     write_failure: Option<StoreError>,
     mended: Instant,
 }
@@ -83,8 +83,7 @@ impl Writer {
             match next.take().map_or_else(|| requests.recv_timeout(MEND_EVERY), Ok) {
                 Ok(Request::Work(work)) => next = self.group(work, &requests),
                 Ok(Request::Check(answer)) => {
-                    let failure = self.tree.failure().or_else(|| self.write_failure.clone());
-                    answer.send(failure.map_or(Ok(()), Err)).ok();
+                    answer.send(self.failure().map_or(Ok(()), Err)).ok();
                 }
                 Ok(Request::Close(answer)) => break Some(answer),
                 Err(RecvTimeoutError::Timeout) => {}
@@ -119,7 +118,7 @@ impl Writer {
         if stage.accepted.is_empty() {
             return Ok(());
         }
-        if let Some(failure) = self.tree.failure() {
+        if let Some(failure) = self.failure() {
             return Err(failure);
         }
         let mut frame = Frame::new(self.end, stage.bytes);
@@ -135,8 +134,7 @@ impl Writer {
             }
             changes.push((change.address.into(), Recent { slot, is_new: staged.is_new }));
         }
-        self.write(|journal| journal.write_frame(&mut frame))?;
-        self.end = frame.end();
+        self.append(&mut frame)?;
         let waiting = self.tree.publish(changes);
         self.indexer.keep_up(waiting, self.end);
         if stage.frees_job {
@@ -145,42 +143,45 @@ impl Writer {
         Ok(())
     }
 
-    /// Writes behind `end` and syncs. After a failure the kernel may have dropped the pages, so the
-    /// sync is never tried again: the journal is cut back to what is known to be durable.
-    fn write(&mut self, write: impl FnOnce(&Journal) -> Result<()>) -> Result<()> {
-        if self.write_failure.is_some() {
-            self.journal.truncate(self.end)?;
-        }
-        let result = write(&self.journal).and_then(|()| self.journal.sync());
-        match (&result, &self.write_failure) {
-            (Err(error), None) => tracing::error!(%error, "the store takes no commits"),
-            (Ok(()), Some(_)) => tracing::info!("the store takes commits again"),
-            _ => {}
-        }
-        self.write_failure = result.clone().err();
-        if result.is_err() {
-            // If this fails too, the next write tries again.
+    /// After a failure the kernel may have dropped the pages, so the sync is never tried again: the
+    /// journal is cut back to what is known to be durable.
+    fn append(&mut self, frame: &mut Frame) -> Result<()> {
+        if let Err(error) = self.journal.write_frame(frame).and_then(|()| self.journal.sync()) {
+            tracing::error!(%error, "the store takes no commits");
+            self.write_failure = Some(error.clone());
+            // If this fails too, `mend` does it before anything else is written.
             self.journal.truncate(self.end).ok();
+            return Err(error);
         }
-        result
+        self.end = frame.end();
+        Ok(())
+    }
+
+    fn failure(&self) -> Option<StoreError> {
+        self.write_failure.clone().or_else(|| self.tree.failure())
     }
 
     fn mend(&mut self) {
         if self.mended.elapsed() < MEND_EVERY {
             return;
         }
-        if self.write_failure.is_some() {
-            let end = self.end;
-            let probe = |journal: &Journal| {
-                journal.write(end, &vec![0; PROBE_BYTES]).and_then(|()| journal.truncate(end))
-            };
-            self.write(probe).ok();
-        }
-        if let (Some(failure), None) = (self.tree.failure(), &self.write_failure) {
-            tracing::error!(error = %failure, "opening the store's index again");
-            self.reopen_index(failure);
+        if self.failure().is_some() {
+            self.write_failure = self.probe().err();
+            if let (Some(failure), None) = (self.tree.failure(), &self.write_failure) {
+                tracing::error!(error = %failure, "opening the store's index again");
+                self.reopen_index(failure);
+            }
+            if self.failure().is_none() {
+                tracing::info!("the store takes commits again");
+            }
         }
         self.mended = Instant::now();
+    }
+
+    fn probe(&self) -> Result<()> {
+        let written = self.journal.write(self.end, &vec![0; PROBE_BYTES]);
+        let synced = written.and_then(|()| self.journal.sync());
+        self.journal.truncate(self.end).and(synced)
     }
 
     fn reopen_index(&mut self, failure: StoreError) {
