@@ -6,6 +6,8 @@ mod authorizations;
 mod bad_input;
 mod capabilities;
 mod delivery;
+mod faults;
 mod inquire;
 mod reference_inputs;
+mod storage;
 mod submit;

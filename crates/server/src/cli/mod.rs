@@ -2,6 +2,7 @@
 //! configuration.
 
 mod serve;
+mod store;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -21,11 +22,21 @@ struct Cli {
 enum Command {
     /// Run the server; without --config, as a sandbox
     Serve(serve::Serve),
+    /// Write the store and its files to one file; the server may be running
+    Backup(store::Backup),
+    /// Make a new store from a backup
+    Restore(store::Backup),
+    /// Copy, re-encrypt or compact the store
+    #[command(subcommand)]
+    Store(store::Maintenance),
 }
 
 pub fn run() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Serve(command) => command.run(),
+        Command::Backup(command) => command.write(),
+        Command::Restore(command) => command.restore(),
+        Command::Store(command) => command.run(),
     };
     result.unwrap_or_else(|failure| {
         eprintln!("error: {}", failure.message);
