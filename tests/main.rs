@@ -11,3 +11,4 @@ mod inquire;
 mod reference_inputs;
 mod storage;
 mod submit;
+mod workflow;

@@ -17,6 +17,8 @@ pub enum Error {
     NotFound(&'static str),
     #[error(transparent)]
     Lifecycle(#[from] Rejection),
+    #[error(transparent)]
+    Workflow(#[from] crate::workflow::Problem),
     #[error("the payer is not available: {0}")]
     PayerUnavailable(String),
     #[error(transparent)]

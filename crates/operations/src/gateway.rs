@@ -11,6 +11,7 @@ use crate::control_numbers::ControlNumbers;
 pub struct Settings {
     pub payers: Vec<Payer>,
     pub strictness: Strictness,
+    pub workflow: crate::workflow::WorkflowSettings,
 }
 
 /// The intermediary. Clones share everything.

@@ -20,6 +20,7 @@ mod respond;
 mod submit;
 mod tables;
 mod worker;
+pub mod workflow;
 
 pub use caller::{Caller, Organizations};
 pub use error::Error;

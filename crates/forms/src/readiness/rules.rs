@@ -7,7 +7,7 @@ use crate::{CaseData, FieldIssue};
 
 pub(super) fn broken_rules(case: &CaseData, today: Date) -> Vec<FieldIssue> {
     let mut issues = Vec::new();
-    let mut check = |is_broken: bool, field: &str, code: &str, message: &str| {
+    let mut check = |is_broken: bool, field: &str, code: &'static str, message: &str| {
         issues.extend(is_broken.then(|| FieldIssue::new(field, code, message)));
     };
     let mut npi = |npi: Option<&Npi>, owner: &str| {

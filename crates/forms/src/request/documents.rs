@@ -91,7 +91,7 @@ impl<'a> Builder<'a> {
             coded("reportTypeCode", system::X12_REPORT_TYPE, report_type),
             coded("transmissionMethod", system::X12_TRANSMISSION, "EL"),
         ]);
-        let is_described = self.envelope.version >= pasgate_model::PasVersion::V2_2_1;
+        let is_described = self.envelope.version.dialect().has_document_information;
         json!({
             "extension": [is_described.then(|| extension(url::DOCUMENT_INFORMATION, "extension", parts))],
             "category": concept(system::PAS_CODES, "additionalInformation"),

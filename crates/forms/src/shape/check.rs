@@ -56,7 +56,7 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    fn report(&mut self, field: &str, code: &str, message: String) {
+    fn report(&mut self, field: &str, code: &'static str, message: String) {
         if self.issues.len() < MAX_ISSUES {
             self.issues.push(FieldIssue::new(field, code, message));
         }

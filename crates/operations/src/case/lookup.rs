@@ -16,6 +16,8 @@ const SCAN_PAGE: usize = 512;
 /// What the indexes hold of a case.
 #[derive(PartialEq)]
 pub(super) struct Entries {
+    /// A draft can move to another organization.
+    organization: String,
     member_ids: Vec<String>,
     /// Of the case's terms, so that a search loads only the cases that may match.
     fingerprints: Vec<u8>,
@@ -26,6 +28,7 @@ impl Entries {
     pub fn of(case: &Case) -> Self {
         let fingerprints: BTreeSet<_> = case.terms().map(fingerprint).collect();
         Self {
+            organization: case.organization.clone(),
             member_ids: case.summary.member.ids.clone(),
             fingerprints: fingerprints.into_iter().flatten().collect(),
             is_open: !case.state.workflow.is_terminal(),
@@ -48,14 +51,19 @@ pub(super) fn update(
 ) {
     let now = Entries::of(case);
     let key = |prefix: [u8; 16]| [prefix, *case.id.as_bytes()].concat();
-    if before.is_none() {
+    let moved = before.filter(|before| before.organization != now.organization);
+    if let Some(before) = moved {
+        transaction
+            .delete(CASES_BY_ORGANIZATION, key(gateway.organization_key(&before.organization)));
+    }
+    if before.is_none() || moved.is_some() {
         transaction.put(
             CASES_BY_ORGANIZATION,
             key(gateway.organization_key(&case.organization)),
             Vec::new(),
         );
     }
-    match (before.is_some_and(|before| before.is_open), now.is_open) {
+    match (before.is_some_and(|before| before.is_open) && moved.is_none(), now.is_open) {
         (false, true) => transaction.put(
             OPEN_CASES,
             case.id.as_bytes().to_vec(),

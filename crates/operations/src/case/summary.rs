@@ -83,7 +83,9 @@ impl CaseItem {
             sequence: item.sequence,
             code: service.map(|service| service.code.to_owned()),
             system: service.and_then(|service| service.system).map(str::to_owned),
-            display: service.and_then(|service| service.display).map(str::to_owned),
+            display: (service.and_then(|service| service.display))
+                .or(item.node.str_at(&["productOrService", "text"]))
+                .map(str::to_owned),
             quantity: item.quantity().map(str::to_owned),
             dates: item.dates(),
             request_type: item.extension_code(url::SERVICE_ITEM_REQUEST_TYPE).map(str::to_owned),

@@ -6,6 +6,7 @@ mod limits;
 mod payer;
 mod payer_credentials;
 mod storage;
+mod workflow;
 
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -46,6 +47,7 @@ pub(crate) struct Config {
     pub log: LogLevel,
     pub log_format: LogFormat,
     pub limits: Limits,
+    pub workflow: workflow::WorkflowConfig,
     #[serde(rename = "client")]
     pub clients: Vec<ClientConfig>,
     #[serde(rename = "payer")]
@@ -65,6 +67,7 @@ impl Default for Config {
             log: LogLevel::default(),
             log_format: LogFormat::default(),
             limits: Limits::default(),
+            workflow: workflow::WorkflowConfig::default(),
             clients: Vec::new(),
             payers: Vec::new(),
         }
@@ -121,6 +124,7 @@ impl Config {
                 .map_err(|error| ConfigError(format!("payer {:?}: {error}", payer.id)));
             settings.payers.push(built?);
         }
+        settings.workflow = self.workflow.build(&settings.payers)?;
         Ok(settings)
     }
 }

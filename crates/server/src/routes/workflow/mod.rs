@@ -1,6 +1,7 @@
 //! The workflow API: plain JSON over the same cases.
 
 mod list;
+mod problem;
 mod read;
 mod views;
 

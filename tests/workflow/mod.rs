@@ -1,0 +1,3 @@
+//! The workflow API.
+
+mod configuration;
