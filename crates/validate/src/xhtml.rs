@@ -283,7 +283,10 @@ impl<'t> Reader<'t> {
             match name {
                 "xmlns" if value == NAMESPACE => has_namespace = true,
                 "xmlns" => {
-                    return Err(format!("the namespace must be {NAMESPACE}, not {}", Quoted(value)));
+                    return Err(format!(
+                        "the namespace must be {NAMESPACE}, not {}",
+                        Quoted(value)
+                    ));
                 }
                 "href" => check_link(value)?,
                 "src" => {
