@@ -11,4 +11,5 @@ mod inquire;
 mod reference_inputs;
 mod storage;
 mod submit;
+mod validate_command;
 mod workflow;

@@ -1,8 +1,10 @@
 //! The command line. Exit codes: 0 success, 1 the command ran and failed, 2 wrong usage or
 //! configuration.
 
+mod profiles;
 mod serve;
 mod store;
+mod validate;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -29,6 +31,10 @@ enum Command {
     /// Copy, re-encrypt or compact the store
     #[command(subcommand)]
     Store(store::Maintenance),
+    /// Check FHIR resources against R4, PAS, CDex and the profiles that they declare
+    Validate(validate::Validate),
+    /// Derive the validator's rule tables from FHIR packages
+    Profiles(profiles::Profiles),
 }
 
 pub fn run() -> ExitCode {
@@ -37,6 +43,8 @@ pub fn run() -> ExitCode {
         Command::Backup(command) => command.write(),
         Command::Restore(command) => command.restore(),
         Command::Store(command) => command.run(),
+        Command::Validate(command) => command.run(),
+        Command::Profiles(command) => command.run(),
     };
     result.unwrap_or_else(|failure| {
         eprintln!("error: {}", failure.message);
