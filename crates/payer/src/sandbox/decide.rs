@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use jiff::ToSpan;
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use pasgate_model::pas::write::extension;
 use pasgate_model::pas::{
@@ -11,6 +12,7 @@ use pasgate_model::pas::{
 use pasgate_model::{Json, json};
 use uuid::Uuid;
 
+use super::detail::{Detail, append, authorized_detail, period};
 use super::rules::{Decision, ErrorRule, Rule, Rules};
 use super::{PayerEvent, SandboxAnswer, Situation};
 
@@ -27,7 +29,10 @@ pub(super) fn answer<'a>(
         |item| rules.rule.iter().find(|rule| rule.matches(&member, item)).unwrap_or(&approve);
     let ruled: Vec<_> = request.items().map(|item| (item, rule_of(item))).collect();
     let builder = AnswerBuilder::new(request, situation.version, Uuid::new_v4(), situation.now);
-    let mut answer = Answering { builder, situation, changes_in: None };
+    let today = TimeZone::UTC.to_datetime(situation.now).date();
+    let is_detailed = rules.detailed_members.iter().any(|id| member.has_id(id));
+    let detail = is_detailed.then(|| Detail::new(request, situation));
+    let mut answer = Answering { builder, situation, today, detail, changes_in: None };
     if let Some(error) = ruled.iter().find_map(|(_, rule)| rule.error.as_ref()) {
         answer.error(error, request);
     } else {
@@ -39,16 +44,23 @@ pub(super) fn answer<'a>(
                 answer.item(item, &Review::new("C"));
             } else {
                 answer.decide(item, rule);
+                answer.note(rule);
             }
         }
         answer.words_of_event();
     }
-    SandboxAnswer { bundle: answer.builder.finish(), changes_in: answer.changes_in }
+    let bundle = match answer.detail {
+        Some(detail) => detail.finish(answer.builder, situation, today),
+        None => answer.builder.finish(),
+    };
+    SandboxAnswer { bundle, changes_in: answer.changes_in }
 }
 
 struct Answering<'a, 's> {
     builder: AnswerBuilder<'a>,
     situation: &'s Situation,
+    today: Date,
+    detail: Option<Detail<'a, 's>>,
     changes_in: Option<Duration>,
 }
 
@@ -89,12 +101,25 @@ impl<'a> Answering<'a, '_> {
                 self.withhold(item, "A4", rule.reason.as_ref());
                 self.changes_in = self.changes_in.into_iter().chain(left).min();
                 if let Some(wanted) = &rule.request {
-                    self.builder.request_information(&InformationRequest::new(
-                        wanted.clone(),
-                        Some(item.sequence),
-                    ));
+                    self.ask(&InformationRequest::new(wanted.clone(), Some(item.sequence)));
                 }
             }
+        }
+    }
+
+    fn ask(&mut self, wanted: &InformationRequest) {
+        let communication = self.builder.request_information(wanted);
+        if let Some(detail) = &mut self.detail {
+            detail.communication(communication, wanted);
+        }
+    }
+
+    /// Adds the rule's note to the item that was answered last.
+    fn note(&mut self, rule: &Rule) {
+        let Some(text) = rule.note.as_ref().filter(|text| !text.trim().is_empty()) else { return };
+        let number = self.builder.note(text.clone());
+        if let Some(line) = self.builder.response().member("item").items_mut().last_mut() {
+            line.set("noteNumber", json!([number]));
         }
     }
 
@@ -105,7 +130,7 @@ impl<'a> Answering<'a, '_> {
             Some(PayerEvent::Denial { .. }) | None => return,
         };
         for request in requests {
-            self.builder.request_information(request);
+            self.ask(request);
         }
         if let Some(note) = note.as_ref().filter(|note| !note.trim().is_empty()) {
             self.builder.note(note.clone());
@@ -132,45 +157,60 @@ impl<'a> Answering<'a, '_> {
         let grants_in_add_item = self.situation.version.dialect().grants_in_add_item;
         let line = self.item(item, &modified);
         if !grants_in_add_item {
-            let detail = json!([
-                extension("productOrServiceCode", "valueCodeableConcept", service),
-                extension("quantity", "valueQuantity", quantity.clone()),
-            ]);
-            line.member("extension")
-                .push(json!({ "url": url::ITEM_AUTHORIZED_DETAIL, "extension": detail }));
+            append(line, json!([authorized_detail(item, quantity.clone())]));
         }
-        self.builder.add_item(item.sequence, service, &review).set("quantity", quantity);
+        let (validity, case_number) = (self.validity(item), self.number('R'));
+        let added = self.builder.add_item(item.sequence, service, &review);
+        added.set("quantity", quantity);
+        if let Some(detail) = &self.detail {
+            detail.added_item(added, item, validity, case_number);
+        }
     }
 
     fn item(&mut self, item: Item<'a>, review: &Review) -> &mut Json<'a> {
-        let today = TimeZone::UTC.to_datetime(self.situation.now).date();
-        let details = match review.action() {
-            Action::Cancelled => vec![],
-            action if action.grants() => {
-                let start = item
-                    .dates()
-                    .and_then(|dates| dates.start?.parse().ok())
-                    .unwrap_or(today)
-                    .max(today);
-                let period = json!({ "start": start.to_string(), "end": start.saturating_add(AUTHORIZED_DAYS.days()).to_string() });
-                vec![
-                    extension(url::ITEM_PRE_AUTH_ISSUE_DATE, "valueDate", today.to_string()),
-                    extension(url::ITEM_PRE_AUTH_PERIOD, "valuePeriod", period),
-                ]
-            }
-            _ => vec![extension(
+        let extensions = match review.action() {
+            Action::Cancelled => Json::Absent,
+            action if action.grants() => self.validity(item),
+            _ => json!([extension(
                 url::ADMINISTRATION_REFERENCE_NUMBER,
                 "valueString",
-                self.number('R'),
-            )],
+                self.number('R')
+            )]),
         };
         let line = self.builder.item(item, review);
-        line.member("extension").items_mut().extend(details);
+        append(line, extensions);
+        if let Some(detail) = &mut self.detail {
+            detail.item(
+                line,
+                item,
+                review,
+                review.action().grants().then(|| authorized_days(item, self.today)),
+            );
+        }
         line
+    }
+
+    /// The extensions that say when a grant was made and when it holds.
+    fn validity(&self, item: Item<'_>) -> Json<'static> {
+        json!([
+            extension(url::ITEM_PRE_AUTH_ISSUE_DATE, "valueDate", self.today.to_string()),
+            extension(
+                url::ITEM_PRE_AUTH_PERIOD,
+                "valuePeriod",
+                period(authorized_days(item, self.today))
+            ),
+        ])
     }
 
     /// The low bits of a case's id are random.
     fn number(&self, prefix: char) -> String {
         format!("{prefix}{:012X}", self.situation.case_id.as_u128() & 0xFFFF_FFFF_FFFF)
     }
+}
+
+/// The first and the last day of a grant.
+fn authorized_days(item: Item<'_>, today: Date) -> (Date, Date) {
+    let start =
+        item.dates().and_then(|dates| dates.start?.parse().ok()).unwrap_or(today).max(today);
+    (start, start.saturating_add(AUTHORIZED_DAYS.days()))
 }

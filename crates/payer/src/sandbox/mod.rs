@@ -1,7 +1,10 @@
 //! A payer for tests that decides from a file of rules.
 
 mod decide;
+mod detail;
 mod rules;
+#[cfg(test)]
+mod tests;
 
 use std::time::Duration;
 

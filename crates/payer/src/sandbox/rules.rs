@@ -6,6 +6,9 @@ use serde::Deserialize;
 pub(super) struct Rules {
     #[serde(default)]
     pub rule: Vec<Rule>,
+    /// Members whose answers hold every must-support element that the request can fill.
+    #[serde(default)]
+    pub detailed_members: Vec<String>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -17,6 +20,8 @@ pub(super) struct Rule {
     pub max_quantity: Option<u32>,
     pub decision: Decision,
     pub reason: Option<Reason>,
+    /// A `processNote` that the item points at.
+    pub note: Option<String>,
     pub approve_after_s: Option<u64>,
     /// Asked for until a final attachment comes, which approves the item.
     pub request: Option<Wanted>,
