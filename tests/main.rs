@@ -2,6 +2,7 @@
 
 mod support;
 
+mod attachments;
 mod authorizations;
 mod bad_input;
 mod capabilities;
@@ -13,3 +14,4 @@ mod storage;
 mod submit;
 mod validate_command;
 mod workflow;
+mod updates;

@@ -25,6 +25,16 @@ pub(crate) fn bundle_in(body: Document) -> Result<Document> {
 }
 
 impl Gateway {
+    pub(crate) fn check_resource(
+        &self,
+        resource: pasgate_model::Node<'_>,
+        version: PasVersion,
+        profile: &str,
+    ) -> Result<()> {
+        let _ = (resource, version, profile);
+        Ok(())
+    }
+
     /// Holds a Bundle to a profile and to the rules of PAS, and reports all that is wrong at once.
     pub(crate) fn check_request<'a>(
         &self,

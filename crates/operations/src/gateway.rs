@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use pasgate_auth::signature::TrustAnchors;
 use pasgate_model::pas::Strictness;
 use pasgate_store::{FileStore, Store};
 
@@ -12,6 +13,10 @@ pub struct Settings {
     pub payers: Vec<Payer>,
     pub strictness: Strictness,
     pub workflow: crate::workflow::WorkflowSettings,
+    /// Documents that come before their request are kept for it, not refused.
+    pub hold_unsolicited: bool,
+    /// Without these, a signature is checked but not who made it.
+    pub signature_anchors: Option<TrustAnchors>,
 }
 
 /// The intermediary. Clones share everything.

@@ -20,6 +20,7 @@ const LEASE_MARGIN: Duration = Duration::from_secs(20);
 pub(crate) enum Work {
     Deliver(Delivery),
     Poll { case: Uuid },
+    JoinHeld { key: Vec<u8> },
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -68,6 +69,7 @@ impl Gateway {
     pub(crate) async fn run_job(&self, lease: &Lease) -> Result<()> {
         match decode(&lease.job.payload)? {
             Work::Deliver(delivery) => self.run_delivery(lease, delivery).await,
+            Work::JoinHeld { key } => self.run_join(lease, key).await,
             Work::Poll { case } => self.run_poll(lease, case).await,
         }
     }

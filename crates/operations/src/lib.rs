@@ -1,5 +1,6 @@
 //! pasgate's use cases, as methods of [`Gateway`], and its job worker.
 
+pub mod attachments;
 mod caller;
 pub mod case;
 mod checks;
@@ -16,9 +17,12 @@ mod payers;
 mod poll;
 mod predecessor;
 mod read_case;
+mod read_claim;
 mod respond;
+mod sandbox_event;
 mod submit;
 mod tables;
+mod tasks;
 mod worker;
 pub mod workflow;
 
@@ -28,3 +32,4 @@ pub use gateway::{Gateway, Settings};
 pub use list_cases::{CaseFilter, Page};
 pub use payers::{DeliveryPolicy, Link, OnUnavailable, Payer};
 pub use respond::Audience;
+pub use tasks::TaskSearch;

@@ -76,6 +76,7 @@ impl Gateway {
         let mut relay = Relay::new(audience.version, id, at, &attachment_url);
         relay.answer_version = case.version;
         relay.tracking_id = Some(case.id);
+        relay.request_number = case.open_document_request().map(|open| open.action);
         relay.is_inquiry = occasion == Occasion::Inquiry;
         relay.requests = match (
             case.open_document_request(),

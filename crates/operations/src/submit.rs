@@ -84,10 +84,7 @@ impl Gateway {
     /// Nearly every request is new, so the store is first asked to insert it, not for it.
     async fn accept(&self, submission: &Submission<'_>) -> Result<Result<Accepted, BusinessError>> {
         if !submission.request.is_update() {
-            match self
-                .enter(self.new_case(submission, Summary::of(submission.request))?, submission)
-                .await
-            {
+            match self.enter_new(submission).await {
                 Err(error) if error.is_conflict() => {}
                 entered => return entered.map(Ok),
             }
@@ -95,6 +92,9 @@ impl Gateway {
         retry_on_conflict(|| async {
             if let Some(row) = self.store().get(SUBMISSIONS, &submission.key).await? {
                 return self.resume(&row.value).await.map(Ok);
+            }
+            if !submission.request.is_update() {
+                return self.enter_new(submission).await.map(Ok);
             }
             let change = match self
                 .predecessor(submission.caller, submission.payer, submission.request)
@@ -106,6 +106,10 @@ impl Gateway {
             self.enter(change, submission).await.map(Ok)
         })
         .await
+    }
+
+    async fn enter_new(&self, submission: &Submission<'_>) -> Result<Accepted> {
+        self.enter(self.new_case(submission, Summary::of(submission.request))?, submission).await
     }
 
     fn new_case(&self, submission: &Submission<'_>, summary: Summary) -> Result<CaseChange<'_>> {
@@ -148,6 +152,9 @@ impl Gateway {
     ) -> Result<Accepted> {
         change.case.version = submission.version;
         let message = change.queue_request(submission.request);
+        if self.settings().hold_unsolicited {
+            self.join_held(&mut change, submission.request).await?;
+        }
         let names = [*change.case.id.as_bytes(), *message.as_bytes()].concat();
         change.transaction.insert(SUBMISSIONS, submission.key.to_vec(), names);
         let (stored, lease) = change.commit_leasing(true).await?;

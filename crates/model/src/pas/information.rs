@@ -12,7 +12,7 @@ use crate::{Json, Node, json};
 /// The LOINC code by which a payer asks for a questionnaire.
 const QUESTIONNAIRE_LOINC: &str = "102089-0";
 /// PWK01 for supporting data of any kind.
-pub(super) const ANY_REPORT: &str = "77";
+const ANY_REPORT: &str = "77";
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -38,9 +38,54 @@ pub struct InformationRequest {
     pub control_number: Option<String>,
 }
 
+/// PAS gives each kind of request a Task of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RequestKind {
+    Report = 1,
+    Document = 2,
+    Questionnaire = 3,
+}
+
+impl RequestKind {
+    pub const ALL: [Self; 3] = [Self::Report, Self::Document, Self::Questionnaire];
+
+    pub fn task_code(self) -> &'static str {
+        match self {
+            Self::Report | Self::Document => "attachment-request-code",
+            Self::Questionnaire => "attachment-request-questionnaire",
+        }
+    }
+
+    /// The id under which the Task for an authorization's request `number` is read.
+    pub fn task_id(self, authorization: Uuid, number: u32) -> String {
+        format!("{authorization}.{number}.{}", self as u32)
+    }
+}
+
 impl InformationRequest {
     pub fn new(wanted: Wanted, line: Option<u32>) -> Self {
         Self { wanted, line, control_number: None }
+    }
+
+    pub fn kind(&self) -> RequestKind {
+        match self.wanted {
+            Wanted::Report(_) | Wanted::Described(_) => RequestKind::Report,
+            Wanted::Document(_) => RequestKind::Document,
+            Wanted::Questionnaire(_) => RequestKind::Questionnaire,
+        }
+    }
+
+    /// What is wanted, as a CodeableConcept.
+    pub fn document_concept(&self) -> Json<'static> {
+        match self.wanted.clone() {
+            Wanted::Report(code) => concept(system::X12_REPORT_TYPE, code),
+            Wanted::Described(text) => {
+                concept(system::X12_REPORT_TYPE, ANY_REPORT).with("text", text)
+            }
+            Wanted::Document(code) => concept(system::LOINC, code),
+            Wanted::Questionnaire(_) => concept(system::LOINC, QUESTIONNAIRE_LOINC),
+        }
     }
 
     /// The request in a few words.
@@ -175,7 +220,7 @@ impl Answer<'_> {
 /// Far beyond X12's ten per line times any real number of lines; bounds the comparisons.
 const MAX_REQUESTS: usize = 1_000;
 
-fn read_task_input(input: Node<'_>) -> Option<InformationRequest> {
+pub(super) fn read_task_input(input: Node<'_>) -> Option<InformationRequest> {
     let value = input.choice("value")?;
     let wanted = match input.get("type")?.code()? {
         "attachments-needed" => match value.code() {

@@ -20,7 +20,7 @@ pub mod write;
 pub use answer::{Answer, BusinessError, Grant, ItemAnswer};
 pub use answer_builder::AnswerBuilder;
 pub use correlation::Mismatch;
-pub use information::{InformationRequest, Wanted};
+pub use information::{InformationRequest, RequestKind, Wanted};
 pub use inquiry_output::{inquiry_output, split_inquiry_output};
 pub use item::{Dates, Item};
 pub use member::Member;

@@ -40,6 +40,8 @@ pub struct Relay<'a> {
     pub attachment_url: &'a str,
     /// The identifier that pasgate issued for the authorization.
     pub tracking_id: Option<Uuid>,
+    /// The number of the open request for documents, which names its Tasks.
+    pub request_number: Option<u32>,
     pub is_inquiry: bool,
     pub requests: Requests<'a>,
     /// Items that an earlier version of the request holds and this one leaves out.
@@ -60,6 +62,7 @@ impl<'a> Relay<'a> {
             answered_at,
             attachment_url,
             tracking_id: None,
+            request_number: None,
             is_inquiry: false,
             requests: Requests::AsAnswered,
             carried_items: Vec::new(),
@@ -67,10 +70,10 @@ impl<'a> Relay<'a> {
     }
 
     pub fn response_bundle(&self, request: &Request<'a>, answer: &Answer<'a>) -> Json<'a> {
-        let mut links = Links::new(request, answer, self.answer_id);
+        let mut links = Links::new(request, answer, self.answer_id, self.response_id());
         let mut response = self.claim_response(request, answer, &mut links);
         let authored = self.authored_requests(request, answer, &mut response);
-        let mut entries = vec![entry(derived_id(self.answer_id, 1), response)];
+        let mut entries = vec![entry(self.response_id(), response)];
         for &other in answer.bundle().entries() {
             if self.is_relayed_unreferenced(other) {
                 links.include(other);
@@ -78,7 +81,7 @@ impl<'a> Relay<'a> {
         }
         while let Some((sent, mut relayed)) = links.next_payer_entry() {
             if sent.resource.is_resource("Task") {
-                self.redirect_task(relayed.member("resource"), sent.resource, request);
+                self.redirect_task(&mut relayed, sent, request);
             }
             entries.push(relayed);
         }
@@ -91,6 +94,10 @@ impl<'a> Relay<'a> {
         };
         let identifier = request.bundle().node().get("identifier").map(Json::from);
         collection(self.answer_id, profile, identifier, self.answered_at, entries)
+    }
+
+    fn response_id(&self) -> Uuid {
+        self.tracking_id.unwrap_or(derived_id(self.answer_id, 1))
     }
 
     fn claim_response(
@@ -110,7 +117,7 @@ impl<'a> Relay<'a> {
         };
         let mut response = json!({
             "resourceType": "ClaimResponse",
-            "id": derived_id(self.answer_id, 1).to_string(),
+            "id": self.response_id().to_string(),
             "meta": { "profile": [profile], "security": sent.get("meta").and_then(|meta| meta.get("security")) },
             "identifier": [own_identifier, ..sent.list("identifier").map(|identifier| links.relink(identifier))],
             "status": sent.str("status").unwrap_or("active"),
@@ -120,7 +127,7 @@ impl<'a> Relay<'a> {
             "created": sent.str("created").map_or_else(|| instant(self.answered_at).into(), Json::from),
             "insurer": links.party("insurer"),
             "requestor": links.party("provider"),
-            "request": claim_reference(request, sent),
+            "request": request.claim_reference().with("extension", sent.get("request").and_then(|named| named.get("extension"))),
             "outcome": outcome,
         });
         let own_members = response.members_mut().len();
@@ -188,7 +195,7 @@ impl<'a> Relay<'a> {
             }
         }
         if lacks("Task") {
-            entries.extend(self.tasks(request, &wanted, &request.reference_to("patient")));
+            entries.extend(self.tasks(request, &wanted));
         }
         entries
     }
@@ -205,14 +212,5 @@ impl<'a> Relay<'a> {
             None | Some("ClaimResponse" | "Claim" | "Patient" | "Coverage") => false,
             Some(_) => true,
         }
-    }
-}
-
-/// A payer's reason for not referring to the Claim is kept; the identifier still names it.
-fn claim_reference<'a>(request: &Request<'a>, response: Node<'a>) -> Json<'a> {
-    let reason = response.get("request").and_then(|sent| sent.extension(url::DATA_ABSENT_REASON));
-    match reason.zip(request.claim().at(&["identifier"])) {
-        Some((reason, identifier)) => json!({ "extension": [reason], "identifier": identifier }),
-        None => request.claim_reference(),
     }
 }

@@ -1,47 +1,39 @@
 //! The PAS Tasks that tell an EHR which documents to send, and where.
 
-use super::information::ANY_REPORT;
+use super::information::read_task_input;
 use super::url::{self, system};
 use super::write::{concept, derived_id, entry, extension, uuid_identifier};
-use super::{InformationRequest, Relay, Request, Wanted};
-use crate::{Json, Node, json};
+use super::{InformationRequest, Relay, Request, RequestKind, Wanted};
+use crate::{Entry, Json, Node, json};
 
 /// Ids of Tasks start here, clear of those of the other derived entries.
 const FIRST_TASK: u32 = 0x100;
 
 impl<'a> Relay<'a> {
-    /// One Task entry for each kind of request: PWK code, LOINC code and questionnaire.
+    /// One Task entry for each kind of request.
     pub fn tasks(
         &self,
         request: &Request<'a>,
         wanted: &[InformationRequest],
-        patient: &Json<'a>,
     ) -> Vec<Json<'a>> {
         let first_line = request.items().next().map_or(1, |item| item.sequence);
-        let mut inputs: [Vec<Json<'a>>; 3] = Default::default();
-        for wanted in wanted {
-            let (kind, input) = self.task_input(wanted, first_line);
-            inputs[kind].push(input);
-        }
-        let codes = [
-            "attachment-request-code",
-            "attachment-request-code",
-            "attachment-request-questionnaire",
-        ];
-        let kinds = (FIRST_TASK..).zip(codes).zip(inputs).filter(|(_, inputs)| !inputs.is_empty());
-        let tasks = kinds.map(|((number, code), inputs)| {
-            let id = derived_id(self.answer_id, number);
+        let kinds = RequestKind::ALL
+            .into_iter()
+            .filter(|kind| wanted.iter().any(|wanted| wanted.kind() == *kind));
+        let tasks = kinds.map(|kind| {
+            let id = derived_id(self.answer_id, FIRST_TASK + kind as u32);
+            let inputs = wanted.iter().filter(|wanted| wanted.kind() == kind).map(|wanted| self.task_input(wanted, first_line));
             let task = json!({
                 "resourceType": "Task",
-                "id": id.to_string(),
+                "id": self.task_id(kind).unwrap_or_else(|| id.to_string()),
                 "meta": { "profile": [url::profile::TASK] },
                 "identifier": [self.tracking_identifier(request)],
                 "status": "requested",
                 "intent": "order",
-                "code": concept(system::PAS_CODES, code),
-                "for": patient.clone(),
-                "requester": party(request, "insurer", request.insurer_ids().first()),
-                "owner": party(request, "provider", request.requester_ids().first()),
+                "code": concept(system::PAS_CODES, kind.task_code()),
+                "for": request.reference_to("patient"),
+                "requester": request.insurer_by_identifier(),
+                "owner": request.party_by_identifier("provider", request.requester_ids().first().copied()),
                 "reasonCode": concept(system::PAS_CODES, "priorAuthorization"),
                 "reasonReference": claim_by_identifier(request),
                 "input": [self.payer_url_input(), ..inputs],
@@ -51,15 +43,36 @@ impl<'a> Relay<'a> {
         tasks.collect()
     }
 
-    /// Makes a payer's own Task point at pasgate.
-    pub(super) fn redirect_task(&self, task: &mut Json<'a>, sent: Node<'a>, request: &Request<'a>) {
+    /// Makes the entry of a payer's own Task point at pasgate.
+    pub(super) fn redirect_task(
+        &self,
+        relayed: &mut Json<'a>,
+        sent: Entry<'a>,
+        request: &Request<'a>,
+    ) {
         let Some(tracking_id) = self.tracking_id else { return };
-        task.set("identifier", json!([uuid_identifier(tracking_id), ..sent.list("identifier")]));
+        let inputs = sent.resource.list("input");
+        if let Some(id) =
+            inputs.clone().find_map(read_task_input).and_then(|wanted| self.task_id(wanted.kind()))
+        {
+            // A RESTful address must end in the resource's id, so it keeps the payer's.
+            if sent.full_url().is_none_or(|url| url.starts_with("urn:")) {
+                relayed.member("resource").set("id", id);
+            }
+        }
+        let task = relayed.member("resource");
+        task.set(
+            "identifier",
+            json!([uuid_identifier(tracking_id), ..sent.resource.list("identifier")]),
+        );
         task.set("reasonReference", claim_by_identifier(request));
-        let others = sent
-            .list("input")
-            .filter(|input| input.get("type").and_then(Node::code) != Some("payer-url"));
+        let others =
+            inputs.filter(|input| input.get("type").and_then(Node::code) != Some("payer-url"));
         task.set("input", json!([self.payer_url_input(), ..others]));
+    }
+
+    fn task_id(&self, kind: RequestKind) -> Option<String> {
+        Some(kind.task_id(self.tracking_id?, self.request_number?))
     }
 
     fn tracking_identifier(&self, request: &Request<'a>) -> Json<'a> {
@@ -73,46 +86,42 @@ impl<'a> Relay<'a> {
         json!({ "type": concept(system::PAS_CODES, "payer-url"), "valueUrl": self.attachment_url })
     }
 
-    fn task_input(&self, request: &InformationRequest, first_line: u32) -> (usize, Json<'a>) {
+    fn task_input(&self, request: &InformationRequest, first_line: u32) -> Json<'a> {
         let dialect = self.version.dialect();
-        let document = |concept: Json<'a>| ("attachments-needed", "valueCodeableConcept", concept);
-        let (kind, (code, key, value)) = match request.wanted.clone() {
-            Wanted::Report(code) => (0, document(concept(system::X12_REPORT_TYPE, code))),
-            Wanted::Described(text) => {
-                (0, document(concept(system::X12_REPORT_TYPE, ANY_REPORT).with("text", text)))
-            }
-            Wanted::Document(code) => (1, document(concept(system::LOINC, code))),
+        let (code, key, value) = match request.wanted.clone() {
             Wanted::Questionnaire(context) if dialect.questionnaire_input_is_identifier => {
-                (2, (dialect.questionnaire_input, "valueIdentifier", json!({ "value": context })))
+                (dialect.questionnaire_input, "valueIdentifier", json!({ "value": context }))
             }
             Wanted::Questionnaire(context) => {
-                (2, (dialect.questionnaire_input, "valueString", context.into()))
+                (dialect.questionnaire_input, "valueString", context.into())
             }
+            _ => ("attachments-needed", "valueCodeableConcept", request.document_concept()),
         };
         let line = extension(
             dialect.task_line_extension,
             dialect.task_line_value,
             request.line.unwrap_or(first_line),
         );
-        (
-            kind,
-            json!({ "extension": [line], "type": concept(system::PAS_CODES, code) })
-                .with(key, value),
-        )
+        json!({ "extension": [line], "type": concept(system::PAS_CODES, code) }).with(key, value)
     }
 }
 
-/// A Reference by identifier, as the Task profile demands.
-fn party<'a>(request: &Request<'a>, element: &str, id: Option<&&'a str>) -> Json<'a> {
-    let resources = request
-        .follow(&[element])
-        .into_iter()
-        .chain(request.bundle().entries().iter().map(|entry| entry.resource));
-    let identifier =
-        resources.flat_map(Node::identifiers).find(|identifier| Some(&identifier.value) == id);
-    let unknown =
-        || json!({ "extension": [extension(url::DATA_ABSENT_REASON, "valueCode", "unknown")] });
-    json!({ "identifier": identifier.map_or_else(unknown, |id| json!({ "system": id.system, "value": id.value })) })
+impl<'a> Request<'a> {
+    /// A Reference to the insurer by identifier, as Task profiles demand.
+    pub fn insurer_by_identifier(&self) -> Json<'a> {
+        self.party_by_identifier("insurer", self.insurer_ids().first().copied())
+    }
+
+    fn party_by_identifier(&self, element: &str, id: Option<&str>) -> Json<'a> {
+        let others = self.bundle().entries().iter().map(|entry| entry.resource);
+        let owners =
+            self.follow(&[element]).into_iter().chain(self.claim().get(element)).chain(others);
+        let identifier =
+            owners.flat_map(Node::identifiers).find(|identifier| Some(identifier.value) == id);
+        let unknown =
+            || json!({ "extension": [extension(url::DATA_ABSENT_REASON, "valueCode", "unknown")] });
+        json!({ "identifier": identifier.map_or_else(unknown, |id| json!({ "system": id.system, "value": id.value })) })
+    }
 }
 
 /// A response Bundle does not hold the Claim, and only `ClaimResponse.request` may point outside it.

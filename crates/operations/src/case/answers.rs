@@ -210,7 +210,7 @@ impl CaseChange<'_> {
             (verdict, self.case.state.open_request_for_information())
             && self.case.open_document_request().is_none()
         {
-            self.case.document_requests.push(DocumentRequest { action: action.number, wanted });
+            self.add_document_request(DocumentRequest { action: action.number, wanted });
         }
         if is_first_answer {
             self.add_job(Job::Poll);

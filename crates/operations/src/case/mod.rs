@@ -8,7 +8,7 @@ mod summary;
 mod verdict;
 
 use jiff::Timestamp;
-use pasgate_lifecycle::Authorization;
+use pasgate_lifecycle::{Action, Authorization};
 use pasgate_model::PasVersion;
 use pasgate_model::pas::InformationRequest;
 use serde::{Deserialize, Serialize};
@@ -94,6 +94,15 @@ impl Case {
         self.requests().rfind(|request| request.status != MessageStatus::Rejected)
     }
 
+    /// That, or else a rejected first request. A rejected update leaves its predecessor to show.
+    pub fn shown_request(&self) -> Option<&Message> {
+        self.current_request().or(self.requests().next_back().filter(|_| self.supersedes.is_none()))
+    }
+
+    pub fn action(&self, number: u32) -> Option<&Action> {
+        self.state.actions.iter().find(|action| action.number == number)
+    }
+
     /// Whether the payer has the current version and has not decided.
     pub fn awaits_decision(&self) -> bool {
         !self.state.workflow.is_terminal()
@@ -109,10 +118,7 @@ impl Case {
 
     /// Whether documents were sent for the payer's latest request for them.
     pub(crate) fn has_answered_document_request(&self) -> bool {
-        let latest = self.document_requests.last();
-        let action = latest.and_then(|request| {
-            self.state.actions.iter().find(|action| action.number == request.action)
-        });
+        let action = self.document_requests.last().and_then(|request| self.action(request.action));
         action
             .and_then(|action| action.resolution.as_ref())
             .is_some_and(|resolution| !resolution.attachment_ids.is_empty())

@@ -32,7 +32,8 @@ impl Gateway {
         let Some(payer) = self.payer(&case.payer) else {
             return failed("the payer is no longer configured".to_owned(), None);
         };
-        let bundle = documents.get(self, request_behind(case, message)?.id).await?;
+        let about = request_behind(case, message)?;
+        let bundle = documents.get(self, about.id).await?;
         let request = request_in(&bundle)?;
         let (connector, client) = match &payer.link {
             Link::Sandbox(sandbox) if message.kind == MessageKind::Request => {
@@ -63,9 +64,10 @@ impl Gateway {
         let (kind, body) = match message.kind {
             MessageKind::Request => (CallKind::Submit, Arc::clone(&bundle)),
             MessageKind::BundleCopy => (CallKind::CopyBundle, Arc::clone(&bundle)),
-            MessageKind::Attachment { .. } => {
-                (CallKind::Attach, documents.get(self, message.id).await?)
-            }
+            MessageKind::Attachment { .. } => (
+                CallKind::Attach,
+                Arc::new(self.attachment_for_payer(case, message.id, about, &request).await?),
+            ),
             MessageKind::Withdrawal => (
                 CallKind::Submit,
                 Arc::new(parse_authored(&request.cancellation(

@@ -11,7 +11,7 @@ use pasgate_payer::{Call, CallKind, Reply};
 use tokio::time::{Instant, timeout_at};
 use uuid::Uuid;
 
-use crate::case::{Case, Message};
+use crate::case::Case;
 use crate::checks::{bundle_in, own_requester_ids};
 use crate::documents::{Documents, parse_authored};
 use crate::error::Result;
@@ -61,7 +61,7 @@ impl Gateway {
             matches = self.ask_payer(&inquiry, &bundle).await?;
         }
         for case in self.refreshed(cases, inquiry.deadline, &mut notices).await {
-            if let Some(current) = shown_request(&case).filter(|_| inquiry.criteria.matches(&case))
+            if let Some(current) = case.shown_request().filter(|_| inquiry.criteria.matches(&case))
             {
                 let response = self
                     .response(
@@ -111,7 +111,7 @@ impl Gateway {
                     || insurer_ids.is_empty()
                     || is_same_insurer())
                 && case.superseded_by.is_none()
-                && shown_request(case).is_some()
+                && case.shown_request().is_some()
                 && parties.any(|party| inquiry.inquirer.contains(&party.as_str()))
                 && inquiry.criteria.may_match(case)
         };
@@ -189,11 +189,6 @@ impl Gateway {
         }
         Ok(matches)
     }
-}
-
-/// A rejected first request shows its errors. A rejected update leaves its predecessor to show.
-fn shown_request(case: &Case) -> Option<&Message> {
-    case.current_request().or(case.requests().next_back().filter(|_| case.supersedes.is_none()))
 }
 
 impl Inquiry<'_> {

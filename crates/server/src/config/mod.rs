@@ -10,8 +10,9 @@ mod workflow;
 
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use pasgate_auth::signature::TrustAnchors;
 use pasgate_model::Secret;
 use pasgate_model::pas::Strictness;
 use pasgate_operations::Settings;
@@ -44,6 +45,9 @@ pub(crate) struct Config {
     pub sandbox: bool,
     pub allow_private_endpoints: bool,
     pub validation: Strictness,
+    pub hold_unsolicited: bool,
+    /// A PEM file of the authorities whose certificates may sign attachments.
+    pub signature_ca_file: Option<PathBuf>,
     pub log: LogLevel,
     pub log_format: LogFormat,
     pub limits: Limits,
@@ -64,6 +68,8 @@ impl Default for Config {
             sandbox: false,
             allow_private_endpoints: false,
             validation: Strictness::default(),
+            hold_unsolicited: false,
+            signature_ca_file: None,
             log: LogLevel::default(),
             log_format: LogFormat::default(),
             limits: Limits::default(),
@@ -118,6 +124,12 @@ impl Config {
     pub fn settings(&self) -> Result<Settings, ConfigError> {
         let mut settings = Settings::default();
         settings.strictness = self.validation;
+        settings.hold_unsolicited = self.hold_unsolicited;
+        if let Some(path) = &self.signature_ca_file {
+            let anchors = TrustAnchors::from_pem(&read_file("signature_ca_file", path)?);
+            settings.signature_anchors =
+                Some(anchors.map_err(|error| ConfigError(format!("signature_ca_file: {error}")))?);
+        }
         for payer in &self.payers {
             let built = payer
                 .build(&self.limits)

@@ -14,6 +14,7 @@ pub(super) struct Links<'a, 'r> {
     request: &'r Request<'a>,
     answer: &'r Answer<'a>,
     answer_id: Uuid,
+    response_id: Uuid,
     /// The request's entry for each of the payer's copies of the patient, insurer and requestor.
     originals: HashMap<usize, Entry<'a>>,
     echoed: Vec<Entry<'a>>,
@@ -22,7 +23,12 @@ pub(super) struct Links<'a, 'r> {
 }
 
 impl<'a, 'r> Links<'a, 'r> {
-    pub fn new(request: &'r Request<'a>, answer: &'r Answer<'a>, answer_id: Uuid) -> Self {
+    pub fn new(
+        request: &'r Request<'a>,
+        answer: &'r Answer<'a>,
+        answer_id: Uuid,
+        response_id: Uuid,
+    ) -> Self {
         let parties = [("patient", "patient"), ("insurer", "insurer"), ("requestor", "provider")];
         let originals = parties.into_iter().filter_map(|(in_answer, in_claim)| {
             let copy = answer.bundle().target(answer.response().get(in_answer)?).entry()?;
@@ -35,6 +41,7 @@ impl<'a, 'r> Links<'a, 'r> {
             request,
             answer,
             answer_id,
+            response_id,
             originals: originals.collect(),
             echoed,
             included,
@@ -54,7 +61,7 @@ impl<'a, 'r> Links<'a, 'r> {
     /// Takes in an entry of the answer, or the request's own copy of it, and returns its address.
     pub fn include(&mut self, entry: Entry<'a>) -> Json<'a> {
         if entry == self.answer.response_entry() {
-            return urn(derived_id(self.answer_id, 1)).into();
+            return urn(self.response_id).into();
         }
         if entry.resource.is_resource("Claim") {
             return self.request.claim_entry().full_url().into();

@@ -1,6 +1,6 @@
-use actix_web::HttpResponse;
 use actix_web::http::Method;
-use pasgate_auth::Permission::{Create, Search};
+use actix_web::{HttpResponse, web};
+use pasgate_auth::Permission::{Create, Read, Search};
 
 use super::{Base, fhir_ok};
 use crate::body::Body;
@@ -23,6 +23,20 @@ pub(super) fn routes(table: &mut Table) {
         Access::Client(&[("Claim", Search)]),
         inquire,
     );
+    table.add(
+        Mount::Fhir,
+        Method::GET,
+        "/Claim/{id}",
+        Access::Client(&[("Claim", Read)]),
+        read_claim,
+    );
+    table.add(
+        Mount::Fhir,
+        Method::GET,
+        "/ClaimResponse/{id}",
+        Access::Client(&[("ClaimResponse", Read)]),
+        read_response,
+    );
 }
 
 async fn submit(
@@ -39,4 +53,16 @@ async fn inquire(
     body: Body,
 ) -> Result<HttpResponse, ApiError> {
     Ok(fhir_ok(client.gateway().inquire(&client.caller, &audience, body.json().await?).await?))
+}
+
+async fn read_claim(client: Authorized, id: web::Path<String>) -> Result<HttpResponse, ApiError> {
+    Ok(fhir_ok(client.gateway().read_claim(&client.caller, &id).await?))
+}
+
+async fn read_response(
+    client: Authorized,
+    Base(audience): Base,
+    id: web::Path<String>,
+) -> Result<HttpResponse, ApiError> {
+    Ok(fhir_ok(client.gateway().read_claim_response(&client.caller, &audience, &id).await?))
 }

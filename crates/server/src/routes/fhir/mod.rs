@@ -1,7 +1,9 @@
 //! The routes below each FHIR base.
 
+mod attachment;
 mod claim;
 mod metadata;
+mod task;
 
 use std::future::{Ready, ready};
 
@@ -16,6 +18,8 @@ use crate::error::{ApiError, Code, FHIR_JSON};
 
 pub(super) fn routes(table: &mut Table) {
     claim::routes(table);
+    attachment::routes(table);
+    task::routes(table);
     metadata::routes(table);
 }
 
