@@ -15,3 +15,4 @@ mod submit;
 mod validate_command;
 mod workflow;
 mod updates;
+mod workflow;

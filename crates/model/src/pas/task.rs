@@ -11,11 +11,7 @@ const FIRST_TASK: u32 = 0x100;
 
 impl<'a> Relay<'a> {
     /// One Task entry for each kind of request.
-    pub fn tasks(
-        &self,
-        request: &Request<'a>,
-        wanted: &[InformationRequest],
-    ) -> Vec<Json<'a>> {
+    pub fn tasks(&self, request: &Request<'a>, wanted: &[InformationRequest]) -> Vec<Json<'a>> {
         let first_line = request.items().next().map_or(1, |item| item.sequence);
         let kinds = RequestKind::ALL
             .into_iter()

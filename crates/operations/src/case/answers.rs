@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use pasgate_lifecycle::{Command, Job, Outcome};
-use pasgate_model::pas::{Action, Answer, BusinessError, InformationRequest, ItemAnswer, Request};
+use pasgate_model::pas::{Action, Answer, BusinessError, InformationRequest, ItemAnswer, Request, Review};
 use pasgate_model::{Document, Issue};
 use pasgate_payer::Transcript;
 use uuid::Uuid;
@@ -171,6 +171,12 @@ impl CaseChange<'_> {
             answer.administration_number.clone().or(case.administration_number.take());
         match Verdict::of_items(&case.summary.items) {
             Verdict::Pended(_) => Verdict::Pended(answer.wanted.clone()),
+            Verdict::Cancelled => {
+                for item in case.summary.items.iter_mut().filter(|item| item.answer.is_none()) {
+                    item.answer.insert(ItemAnswer::default()).review = Review::new("C");
+                }
+                Verdict::Cancelled
+            }
             verdict => verdict,
         }
     }
