@@ -128,3 +128,31 @@ async fn an_insurer_without_a_payer_is_refused() {
         "no payer is configured",
     );
 }
+
+#[tokio::test]
+async fn every_profile_violation_is_named_at_once_and_validate_says_the_same() {
+    let server = Server::sandbox();
+    let mut bundle = example("approved");
+    first_resource(&mut bundle)["status"] = json!("draft");
+    bundle["entry"][1]["resource"]["birthDate"] = json!("12/04/1968");
+    let wrapped = json!({ "resourceType": "Parameters", "parameter": [{ "name": "resource", "resource": bundle }] });
+    for (path, body, status) in
+        [("Claim/$submit", &bundle, 422), ("$validate", &bundle, 200), ("$validate", &wrapped, 200)]
+    {
+        let reply = server.post(&format!("/fhir/{path}"), body).await;
+        assert_refused(&reply, status, "Bundle.entry[0].resource.status");
+        assert_refused(&reply, status, "Bundle.entry[1].resource.birthDate");
+    }
+    let has_error = |outcome: Value| outcome["issue"][0]["severity"] == "error";
+    assert!(!has_error(server.post("/fhir/$validate", &example("approved")).await.expect(200)));
+    let as_response = "/fhir/$validate?profile=http://hl7.org/fhir/us/davinci-pas/StructureDefinition/profile-pas-response-bundle";
+    assert!(has_error(server.post(as_response, &example("approved")).await.expect(200)));
+    assert_refused(
+        &server
+            .post("/fhir/$submit-attachment", &replaced(&example("attachment"), "current", "new"))
+            .await,
+        422,
+        "status",
+    );
+    assert_eq!(server.authorizations().await.len(), 0);
+}

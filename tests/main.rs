@@ -3,6 +3,7 @@
 mod support;
 
 mod attachments;
+mod authored;
 mod authorizations;
 mod bad_input;
 mod capabilities;
@@ -12,7 +13,6 @@ mod inquire;
 mod reference_inputs;
 mod storage;
 mod submit;
-mod validate_command;
-mod workflow;
 mod updates;
+mod validate_command;
 mod workflow;

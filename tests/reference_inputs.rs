@@ -90,6 +90,11 @@ async fn each_answer_of_the_test_kit_is_read_to_its_decision() {
             (items, Some(decision)),
             "{answer}"
         );
+        let has_defects = gateway
+            .event_types(&authorization_id(&response))
+            .await
+            .contains(&"payer.response_has_defects".to_owned());
+        assert!(has_defects || !["denial", "modification", "pended"].contains(&answer), "{answer}");
         crate::submit::assert_closed_and_echoed(&corpus(request), &response);
     }
 }

@@ -1,5 +1,7 @@
 //! Inputs made from examples/, and ways to look into answers.
 
+use pasgate_model::Document;
+use pasgate_validate::{Options, Validator};
 use serde_json::Value;
 
 pub const VERSIONS: [&str; 3] = ["2.0.1", "2.1.0", "2.2.1"];
@@ -77,4 +79,29 @@ pub fn authorization_id(response: &Value) -> String {
         .and_then(|urn| urn.strip_prefix("urn:uuid:"))
         .expect("pasgate's identifier comes first")
         .to_owned()
+}
+
+/// Holds a resource strictly to the profiles it declares. With `FHIR_SAMPLES` set to a folder, it is
+/// also saved there by version, for an independent validator.
+#[track_caller]
+pub fn assert_valid(version: &str, resource: &Value) {
+    let document = Document::parse(resource.to_string()).expect("it is JSON");
+    if let Some(folder) =
+        std::env::var_os("FHIR_SAMPLES").map(|folder| std::path::Path::new(&folder).join(version))
+    {
+        let name = format!(
+            "{}-{}.json",
+            document.root().resource_type().unwrap_or_default(),
+            uuid::Uuid::new_v4()
+        );
+        std::fs::create_dir_all(&folder)
+            .and_then(|()| std::fs::write(folder.join(name), document.text()))
+            .expect("the folder is writable");
+    }
+    let validator = Validator::builtin(version.parse().expect("it is a PAS version"));
+    assert_eq!(
+        validator.validate(document.root(), &Options::strict().errors_only()).issues(),
+        [],
+        "in {version}: {resource}"
+    );
 }

@@ -1,9 +1,10 @@
 //! What a Bundle must pass before anything is done with it.
 
 use pasgate_model::pas::Request;
-use pasgate_model::{Document, Issue, PasVersion, Severity};
+use pasgate_model::{Document, Issue, Node, PasVersion, Severity};
 
 use crate::error::Result;
+use crate::validate::add_distinct;
 use crate::{Caller, Error, Gateway};
 
 /// The Bundle in a body, which may wrap it in Parameters.
@@ -27,12 +28,12 @@ pub(crate) fn bundle_in(body: Document) -> Result<Document> {
 impl Gateway {
     pub(crate) fn check_resource(
         &self,
-        resource: pasgate_model::Node<'_>,
+        resource: Node<'_>,
         version: PasVersion,
         profile: &str,
     ) -> Result<()> {
-        let _ = (resource, version, profile);
-        Ok(())
+        let issues = self.errors_in(resource, version, profile);
+        if issues.is_empty() { Ok(()) } else { Err(Error::Invalid(issues)) }
     }
 
     /// Holds a Bundle to a profile and to the rules of PAS, and reports all that is wrong at once.
@@ -43,8 +44,7 @@ impl Gateway {
         profile: &str,
     ) -> Result<Request<'a>> {
         let root = bundle.root();
-        let _ = (version, profile);
-        let mut issues = Vec::new();
+        let mut issues = self.errors_in(root, version, profile);
         let request = match Request::read(root) {
             Ok(request) => request,
             Err(issue) => {
@@ -59,7 +59,7 @@ impl Gateway {
                 });
             }
         };
-        issues.extend(request.check_rules(self.settings().strictness));
+        add_distinct(&mut issues, request.check_rules(self.settings().strictness));
         if issues.iter().any(|issue| issue.severity == Severity::Error) {
             Err(Error::Invalid(issues))
         } else {

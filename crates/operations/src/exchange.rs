@@ -62,8 +62,9 @@ impl Gateway {
         version: PasVersion,
         profile: &str,
     ) -> Result<ReadAnswer, String> {
-        let _ = (version, profile);
-        ReadAnswer::new(answer, request)
+        let mut read = ReadAnswer::new(answer, request)?;
+        read.defects = self.errors_in(read.document.root().unwrap_parameters(), version, profile);
+        Ok(read)
     }
 }
 

@@ -23,6 +23,7 @@ mod sandbox_event;
 mod submit;
 mod tables;
 mod tasks;
+mod validate;
 mod worker;
 pub mod workflow;
 

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use pasgate_lifecycle::{Command, Job, Outcome};
-use pasgate_model::pas::{Action, Answer, BusinessError, InformationRequest, ItemAnswer, Request, Review};
+use pasgate_model::pas::{
+    Action, Answer, BusinessError, InformationRequest, ItemAnswer, Request, Review,
+};
 use pasgate_model::{Document, Issue};
 use pasgate_payer::Transcript;
 use uuid::Uuid;

@@ -4,6 +4,7 @@ mod attachment;
 mod claim;
 mod metadata;
 mod task;
+mod validate;
 
 use std::future::{Ready, ready};
 
@@ -20,6 +21,7 @@ pub(super) fn routes(table: &mut Table) {
     claim::routes(table);
     attachment::routes(table);
     task::routes(table);
+    validate::routes(table);
     metadata::routes(table);
 }
 
