@@ -1,6 +1,7 @@
 //! The command line. Exit codes: 0 success, 1 the command ran and failed, 2 wrong usage or
 //! configuration.
 
+mod conformance;
 mod profiles;
 mod serve;
 mod store;
@@ -35,6 +36,8 @@ enum Command {
     Validate(validate::Validate),
     /// Derive the validator's rule tables from FHIR packages
     Profiles(profiles::Profiles),
+    /// Test a PAS server, this one or any other, against the guide
+    Conformance(Box<conformance::Conformance>),
 }
 
 pub fn run() -> ExitCode {
@@ -45,6 +48,7 @@ pub fn run() -> ExitCode {
         Command::Store(command) => command.run(),
         Command::Validate(command) => command.run(),
         Command::Profiles(command) => command.run(),
+        Command::Conformance(command) => command.run(),
     };
     result.unwrap_or_else(|failure| {
         eprintln!("error: {}", failure.message);
