@@ -74,10 +74,11 @@ impl Gateway {
             let ids = self.ids_before(table, &prefixes, position, batch).await?;
             for &id in ids.iter().take_while(|id| **id >= oldest) {
                 let case = self.load_case(id).await?.case;
-                if caller.owns(&case) && filter.accepts(&case) {
+                if caller.acts_for(&case.organization) && filter.accepts(&case) {
                     if cases.len() == limit {
                         return Ok(Page { next: cases.last().map(|last| last.id), cases });
                     }
+                    caller.note_access(case.id);
                     cases.push(case);
                 }
             }

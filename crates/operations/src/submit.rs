@@ -73,6 +73,7 @@ impl Gateway {
             Ok(accepted) => accepted,
             Err(error) => return refusal_of_update(&request, audience, error),
         };
+        caller.note_access(accepted.stored.case.id);
         let message = accepted.message;
         let mut documents = Documents::default();
         documents.add(message, Arc::clone(&bundle));

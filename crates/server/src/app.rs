@@ -7,12 +7,22 @@ use actix_web::web::Data;
 use actix_web::{App, HttpRequest};
 use pasgate_operations::Gateway;
 
+use crate::audit::Trail;
+use crate::body::BodyBudget;
 use crate::config::Config;
-use crate::{logging, routes};
+use crate::guard::Clients;
+use crate::metrics::Metrics;
+use crate::{routes, visit};
 
 pub(crate) struct AppState {
     pub gateway: Gateway,
     pub config: Config,
+    pub clients: Clients,
+    /// Of the keys that pasgate signs with, as JWKs.
+    pub public_keys: Vec<serde_json::Value>,
+    pub audit: Trail,
+    pub metrics: Metrics,
+    pub bodies: BodyBudget,
 }
 
 impl AppState {
@@ -54,7 +64,7 @@ pub(crate) fn app(
     let is_sandbox = state.config.sandbox;
     App::new()
         .app_data(state)
-        .wrap(from_fn(logging::log_request))
+        .wrap(from_fn(visit::follow))
         .wrap(NormalizePath::trim())
         .configure(|app| routes::mount(app, is_sandbox))
 }

@@ -1,18 +1,25 @@
 //! Reads a request's body, within its limits.
 
+mod budget;
+
 use std::future::{Ready, ready};
 use std::io::Read;
 
 use actix_web::dev::Payload;
 use actix_web::http::header::{self, HeaderName};
-use actix_web::{FromRequest, HttpRequest};
+use actix_web::{FromRequest, HttpMessage, HttpRequest};
 use bytes::Bytes;
 use futures_util::StreamExt;
 use pasgate_model::Document;
+use tokio::time::{Instant, timeout_at};
 
 use crate::app::AppState;
 use crate::error::{ApiError, Code};
+pub(crate) use budget::BodyBudget;
+use budget::Share;
 
+/// Other requests get their turn after each step of decompression.
+const GUNZIP_STEP: u64 = 256 << 10;
 const JSON_TYPES: [&str; 4] =
     ["application/fhir+json", "application/json", "application/json+fhir", "text/json"];
 
@@ -20,6 +27,7 @@ const JSON_TYPES: [&str; 4] =
 pub(crate) struct Body {
     request: HttpRequest,
     payload: Payload,
+    limit: usize,
 }
 
 impl FromRequest for Body {
@@ -27,11 +35,18 @@ impl FromRequest for Body {
     type Future = Ready<Result<Self, ApiError>>;
 
     fn from_request(request: &HttpRequest, payload: &mut Payload) -> Self::Future {
-        ready(Ok(Self { request: request.clone(), payload: payload.take() }))
+        let limit = AppState::of(request).config.limits.max_body_bytes;
+        ready(Ok(Self { request: request.clone(), payload: payload.take(), limit }))
     }
 }
 
 impl Body {
+    /// Lowers the limit, as a route must that reads a body from anybody.
+    #[must_use]
+    pub fn at_most(self, bytes: usize) -> Self {
+        Self { limit: self.limit.min(bytes), ..self }
+    }
+
     /// The body as JSON. A missing media type is taken for JSON.
     pub async fn json(self) -> Result<Document, ApiError> {
         let content_type = self.header(&header::CONTENT_TYPE).to_ascii_lowercase();
@@ -53,7 +68,6 @@ impl Body {
 
     /// The body, decompressed.
     pub async fn bytes(mut self) -> Result<Bytes, ApiError> {
-        let limit = AppState::of(&self.request).config.limits.max_body_bytes;
         let is_gzip = match self.header(&header::CONTENT_ENCODING).to_ascii_lowercase().as_str() {
             "" | "identity" => false,
             "gzip" | "x-gzip" => true,
@@ -64,21 +78,39 @@ impl Body {
                 ));
             }
         };
-        let declared = self.header(&header::CONTENT_LENGTH).parse().unwrap_or(0);
-        if declared > limit {
-            return Err(too_large(limit));
+        let mut share = AppState::of(&self.request).bodies.share();
+        let mut body = self.receive(&mut share).await?;
+        if is_gzip {
+            body = gunzip(&body, self.limit, &mut share).await?;
         }
+        // The body is in memory until the request ends.
+        self.request.extensions_mut().insert(share);
+        Ok(body.into())
+    }
+
+    async fn receive(&mut self, share: &mut Share) -> Result<Vec<u8>, ApiError> {
+        let declared = self.header(&header::CONTENT_LENGTH).parse().unwrap_or(0);
+        if declared > self.limit {
+            return Err(too_large(self.limit));
+        }
+        let limits = &AppState::of(&self.request).config.limits;
+        let deadline = Instant::now() + limits.body_timeout_ms.get();
         let mut body = Vec::with_capacity(declared);
-        while let Some(chunk) = self.payload.next().await {
-            let chunk = chunk.map_err(|_| {
-                ApiError::new(Code::Malformed, "the body ended before its declared length")
-            })?;
-            if body.len() + chunk.len() > limit {
-                return Err(too_large(limit));
+        loop {
+            let patience = deadline.min(Instant::now() + limits.body_idle_timeout_ms.get());
+            let chunk = match timeout_at(patience, self.payload.next()).await {
+                Ok(None) => return Ok(body),
+                Ok(Some(chunk)) => chunk.map_err(|_| {
+                    ApiError::new(Code::Malformed, "the body ended before its declared length")
+                })?,
+                Err(_) => return Err(ApiError::new(Code::Timeout, "the body arrives too slowly")),
+            };
+            if body.len() + chunk.len() > self.limit {
+                return Err(too_large(self.limit));
             }
+            share.grow_to(body.len() + chunk.len())?;
             body.extend_from_slice(&chunk);
         }
-        Ok(if is_gzip { gunzip(&body, limit)? } else { body }.into())
     }
 
     fn header(&self, name: &HeaderName) -> &str {
@@ -91,14 +123,24 @@ impl Body {
     }
 }
 
-fn gunzip(compressed: &[u8], limit: usize) -> Result<Vec<u8>, ApiError> {
-    let mut body = Vec::new();
-    let read =
-        flate2::read::MultiGzDecoder::new(compressed).take(limit as u64 + 1).read_to_end(&mut body);
-    read.map_err(|_| {
-        ApiError::new(Code::Malformed, "the body is not the gzip that Content-Encoding announces")
-    })?;
-    if body.len() > limit { Err(too_large(limit)) } else { Ok(body) }
+async fn gunzip(compressed: &[u8], limit: usize, share: &mut Share) -> Result<Vec<u8>, ApiError> {
+    let (mut decoder, mut body) = (flate2::bufread::MultiGzDecoder::new(compressed), Vec::new());
+    loop {
+        let read = decoder.by_ref().take(GUNZIP_STEP).read_to_end(&mut body).map_err(|_| {
+            ApiError::new(
+                Code::Malformed,
+                "the body is not the gzip that Content-Encoding announces",
+            )
+        })?;
+        if body.len() > limit {
+            return Err(too_large(limit));
+        }
+        share.grow_to(body.len())?;
+        if (read as u64) < GUNZIP_STEP {
+            return Ok(body);
+        }
+        tokio::task::yield_now().await;
+    }
 }
 
 fn too_large(limit: usize) -> ApiError {

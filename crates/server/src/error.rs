@@ -47,6 +47,7 @@ codes! {
     FileNotFound = 404 "file_not_found" "not-found",
     UnsupportedCase = 404 "unsupported_case" "not-found",
     MethodNotAllowed = 405 "method_not_allowed" "not-supported",
+    Timeout = 408 "request_timeout" "timeout",
     NotSubmittable = 409 "authorization_not_submittable" "conflict",
     NotUpdatable = 409 "authorization_not_updatable" "conflict",
     AttachmentsNotMutable = 409 "authorization_attachments_not_mutable" "conflict",
@@ -67,6 +68,7 @@ codes! {
     TooLarge = 413 "payload_too_large" "too-long",
     UnsupportedMediaType = 415 "unsupported_media_type" "not-supported",
     Invalid = 422 "unprocessable" "invalid",
+    TooManyRequests = 429 "rate_limited" "throttled",
     Internal = 500 "internal_error" "exception",
     Unavailable = 503 "unavailable" "transient",
 }
@@ -104,7 +106,7 @@ impl ApiError {
         self
     }
 
-    fn unavailable(message: String) -> Self {
+    pub fn unavailable(message: String) -> Self {
         Self::new(Code::Unavailable, message).with_header(header::RETRY_AFTER, RETRY_AFTER_SECONDS)
     }
 

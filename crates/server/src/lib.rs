@@ -2,11 +2,14 @@
 //! command line.
 
 mod app;
+mod audit;
 mod body;
 pub mod cli;
 mod config;
 mod error;
 mod guard;
 mod logging;
+mod metrics;
 pub mod routes;
 mod serve;
+mod visit;

@@ -30,7 +30,7 @@ pub use keyring::Keyring;
 pub use store::{Store, StoreOptions};
 pub use table::{Row, Scan, Table};
 pub use transaction::Transaction;
-pub use transfer::{Progress, backup, compact, copy, rekey, restore};
+pub use transfer::{Progress, backup, compact, copy, read_tables, rekey, restore};
 
 /// The version of everything this release writes: journal, PostgreSQL schema and backups.
 const FORMAT_VERSION: u32 = 1;

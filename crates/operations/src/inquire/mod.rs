@@ -63,6 +63,7 @@ impl Gateway {
         for case in self.refreshed(cases, inquiry.deadline, &mut notices).await {
             if let Some(current) = case.shown_request().filter(|_| inquiry.criteria.matches(&case))
             {
+                caller.note_access(case.id);
                 let response = self
                     .response(
                         &case,

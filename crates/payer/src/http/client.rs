@@ -1,4 +1,5 @@
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -6,6 +7,8 @@ use tokio::time::Instant;
 use super::credentials::TokenSource;
 use super::transport::Transport;
 use super::{Credentials, HttpRequest, HttpResponse, TlsError, TlsOptions};
+
+const OUTCOMES: [&str; 6] = ["2xx", "4xx", "other_status", "not_sent", "lost", "too_large"];
 
 #[derive(Debug, Clone, Default)]
 pub struct ClientOptions {
@@ -39,12 +42,14 @@ pub struct HttpClient(Arc<Shared>);
 struct Shared {
     transport: Transport,
     tokens: TokenSource,
+    counts: [AtomicU64; OUTCOMES.len()],
 }
 
 impl HttpClient {
     pub fn new(options: ClientOptions) -> Result<Self, TlsError> {
         let transport = Transport::new(&options)?;
-        Ok(Self(Arc::new(Shared { transport, tokens: TokenSource::new(options.credentials) })))
+        let tokens = TokenSource::new(options.credentials);
+        Ok(Self(Arc::new(Shared { transport, tokens, counts: Default::default() })))
     }
 
     /// Does the set-up that the first `send` would otherwise wait for. Connects to nothing.
@@ -54,7 +59,26 @@ impl HttpClient {
 
     /// Sends the request once, and once more with a new token if the peer answers 401.
     pub async fn send(&self, request: HttpRequest) -> Result<HttpResponse, SendError> {
-        let Shared { transport, tokens } = &*self.0;
+        let result = self.send_with_token(request).await;
+        let outcome = match result.as_ref().map(|response| response.status) {
+            Ok(200..300) => 0,
+            Ok(400..500) => 1,
+            Ok(_) => 2,
+            Err(SendError::NotSent(_)) => 3,
+            Err(SendError::Lost(_)) => 4,
+            Err(SendError::TooLarge) => 5,
+        };
+        self.0.counts[outcome].fetch_add(1, Relaxed);
+        result
+    }
+
+    /// How many sends have ended in each way.
+    pub fn outcomes(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        OUTCOMES.into_iter().zip(self.0.counts.iter().map(|count| count.load(Relaxed)))
+    }
+
+    async fn send_with_token(&self, request: HttpRequest) -> Result<HttpResponse, SendError> {
+        let Shared { transport, tokens, .. } = &*self.0;
         self.prepare().await?;
         let deadline = Instant::now() + transport.timeout;
         let token = tokens.token(transport, None, deadline).await?;

@@ -1,6 +1,9 @@
 //! The command line. Exit codes: 0 success, 1 the command ran and failed, 2 wrong usage or
 //! configuration.
 
+mod audit;
+mod client;
+mod config;
 mod conformance;
 mod profiles;
 mod serve;
@@ -38,6 +41,15 @@ enum Command {
     Profiles(profiles::Profiles),
     /// Test a PAS server, this one or any other, against the guide
     Conformance(Box<conformance::Conformance>),
+    /// Check the configuration
+    #[command(subcommand)]
+    Config(config::Configuration),
+    /// Register clients
+    #[command(subcommand)]
+    Client(client::Client),
+    /// Verify and export the audit trail
+    #[command(subcommand)]
+    Audit(audit::Audit),
 }
 
 pub fn run() -> ExitCode {
@@ -49,6 +61,9 @@ pub fn run() -> ExitCode {
         Command::Validate(command) => command.run(),
         Command::Profiles(command) => command.run(),
         Command::Conformance(command) => command.run(),
+        Command::Config(command) => command.run(),
+        Command::Client(command) => command.run(),
+        Command::Audit(command) => command.run(),
     };
     result.unwrap_or_else(|failure| {
         eprintln!("error: {}", failure.message);

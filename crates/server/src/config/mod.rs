@@ -3,6 +3,7 @@
 mod client;
 mod environment;
 mod limits;
+mod listener;
 mod payer;
 mod payer_credentials;
 mod storage;
@@ -12,6 +13,7 @@ use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use pasgate_auth::SecretHash;
 use pasgate_auth::signature::TrustAnchors;
 use pasgate_model::Secret;
 use pasgate_model::pas::Strictness;
@@ -20,8 +22,11 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::logging::{LogFormat, LogLevel};
-pub(crate) use client::ClientConfig;
-use limits::Limits;
+use client::IssuerConfig;
+pub(crate) use client::{ClientConfig, Keys};
+pub(crate) use limits::Limits;
+use listener::TlsConfig;
+pub(crate) use listener::{Listener, is_loopback, is_protected};
 use payer::PayerConfig;
 use storage::StorageConfig;
 
@@ -36,6 +41,9 @@ pub(crate) struct ConfigError(pub String);
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Config {
     pub listen: String,
+    pub tls: Option<TlsConfig>,
+    /// Serves without TLS off loopback.
+    pub allow_plain_http: bool,
     /// The address by which others reach the server, if not the one in their `Host` header.
     pub public_url: Option<Url>,
     /// A PostgreSQL URL may hold a password.
@@ -52,6 +60,9 @@ pub(crate) struct Config {
     pub log_format: LogFormat,
     pub limits: Limits,
     pub workflow: workflow::WorkflowConfig,
+    pub metrics_token_sha256: Option<SecretHash>,
+    #[serde(rename = "issuer")]
+    pub issuers: Vec<IssuerConfig>,
     #[serde(rename = "client")]
     pub clients: Vec<ClientConfig>,
     #[serde(rename = "payer")]
@@ -62,6 +73,8 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             listen: "127.0.0.1:8080".into(),
+            tls: None,
+            allow_plain_http: false,
             public_url: None,
             store: Secret::new("sled:./data"),
             storage: StorageConfig::default(),
@@ -74,6 +87,8 @@ impl Default for Config {
             log_format: LogFormat::default(),
             limits: Limits::default(),
             workflow: workflow::WorkflowConfig::default(),
+            metrics_token_sha256: None,
+            issuers: Vec::new(),
             clients: Vec::new(),
             payers: Vec::new(),
         }
@@ -117,7 +132,7 @@ impl Config {
         if self.public_url.as_ref().is_some_and(|url| !matches!(url.scheme(), "http" | "https")) {
             return Err(ConfigError("public_url must start with https:// or http://".into()));
         }
-        client::check(&self.clients)
+        client::check(self)
     }
 
     /// Builds what the operations need. Reads the files that the configuration names.
@@ -153,6 +168,10 @@ fn unique<'a>(what: &str, values: impl Iterator<Item = &'a String>) -> Result<()
 
 /// Reads a file that a key names.
 pub(crate) fn read_file(key: &str, path: &Path) -> Result<Vec<u8>, ConfigError> {
+    // The message below would quote it, and it may be a private key.
+    if path.to_string_lossy().contains("-----BEGIN") {
+        return Err(ConfigError(format!("{key}: expected the name of a file, not PEM text")));
+    }
     std::fs::read(path).map_err(|error| ConfigError(format!("{key}: {}: {error}", path.display())))
 }
 

@@ -10,6 +10,7 @@ use pasgate_payer::sandbox::SandboxPayer;
 use pasgate_payer::{Connector, FhirConnector};
 use serde::Deserialize;
 
+use super::payer_credentials::{PayerOauth, PayerTls};
 use super::{ConfigError, Limits, read_file};
 
 #[derive(Deserialize)]
@@ -21,6 +22,9 @@ pub(crate) struct PayerConfig {
     pub kind: PayerKind,
     pub url: Option<String>,
     pub token: Option<Secret>,
+    pub oauth: Option<PayerOauth>,
+    #[serde(default)]
+    pub tls: PayerTls,
     /// The rules file of a sandbox payer.
     pub rules: Option<PathBuf>,
     pub timeout_ms: Option<NonZeroU32>,

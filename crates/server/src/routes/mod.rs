@@ -2,6 +2,7 @@
 
 mod fhir;
 mod health;
+mod oauth;
 mod workflow;
 
 use actix_web::http::{Method, header};
@@ -49,6 +50,7 @@ fn table() -> Table {
     let mut table = Table(Vec::new());
     fhir::routes(&mut table);
     health::routes(&mut table);
+    oauth::routes(&mut table);
     workflow::routes(&mut table);
     table
 }

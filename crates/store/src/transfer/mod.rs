@@ -3,6 +3,7 @@
 //! These functions read and write files on the calling thread, and are meant for commands.
 
 mod archive;
+mod read;
 mod sink;
 mod source;
 
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
+pub use self::read::read_tables;
 use self::sink::{Draft, Target};
 use self::source::Source;
 use crate::backend::{Backend, Stored};
