@@ -182,8 +182,7 @@ impl<'a, 'r> Detail<'a, 'r> {
 
     fn tasks(&self, situation: &Situation, today: Date) -> Vec<Json<'a>> {
         let relay = Relay::new(situation.version, Uuid::new_v4(), situation.now, PAYER_URL);
-        let mut entries =
-            relay.tasks(self.request, &self.wanted, &self.request.reference_to("patient"));
+        let mut entries = relay.tasks(self.request, &self.wanted);
         let due = today.saturating_add(DAYS_TO_SEND_DOCUMENTS.days());
         for task in entries.iter_mut().map(|entry| entry.member("resource")) {
             task.set("statusReason", json!({ "text": "The review waits for this information" }));
