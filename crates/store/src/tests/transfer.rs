@@ -4,12 +4,13 @@ use tempfile::{TempDir, tempdir};
 use uuid::Uuid;
 
 use super::*;
-use crate::{FileStore, FileStoreOptions, StoreError, backup, compact, copy, restore};
+use crate::{FileStore, FileStoreOptions, StoreError, backup, compact, copy, read_tables, restore};
 
 both_stores!(
     a_backup_under_load_is_of_one_moment,
     a_copy_there_and_back_is_whole,
     a_damaged_backup_leaves_no_store,
+    tables_are_read_beside_a_server,
 );
 
 fn file_store() -> Result<(TempDir, FileStore)> {
@@ -125,6 +126,23 @@ async fn a_damaged_backup_leaves_no_store(location: &str) -> Result<()> {
     }
     restore(&archive, location, &files, &|_| ()).await?;
     assert_eq!(last_step(&open(location).await?, &files).await?, 50);
+    Ok(())
+}
+
+async fn tables_are_read_beside_a_server(location: &str) -> Result<()> {
+    let store = open_with(location, b"a").await?;
+    for key in ["a", "b", "c"] {
+        change(&store, |tx| {
+            tx.insert(THINGS, key, key.to_uppercase());
+            tx.insert(Table::new(2, "others"), key, "not asked for");
+        })
+        .await?;
+    }
+    let mut seen = Vec::new();
+    let mut visit = |table, row: crate::Row| seen.push((table, row.key, row.value));
+    read_tables(location, &keys(b"a"), &[THINGS], &mut visit).await?;
+    let expected = [("a", "A"), ("b", "B"), ("c", "C")];
+    assert_eq!(seen, expected.map(|(key, value)| (THINGS, key.into(), value.into())));
     Ok(())
 }
 
