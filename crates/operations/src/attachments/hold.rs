@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use pasgate_model::pas::Request;
-use pasgate_model::{Identifier, Node};
+use pasgate_model::Document;
 use pasgate_store::{Lease, Scan, StoreError, Transaction};
 use serde::{Deserialize, Serialize};
 
@@ -25,15 +25,11 @@ struct Held {
     skeleton: String,
     /// Those that the sender may act for; absent for all.
     organizations: Option<Vec<String>>,
-    tracking_system: Option<String>,
-    tracking_id: String,
-    member_id: String,
+    address: Address,
 }
 
 impl Held {
-    fn tracking_id(&self) -> Identifier<'_> {
-        Identifier { system: self.tracking_system.as_deref(), value: &self.tracking_id }
-    }
+    
 
     fn is_for(&self, organization: &str) -> bool {
         self.organizations.as_ref().is_none_or(|own| own.iter().any(|own| own == organization))
@@ -48,11 +44,10 @@ impl Gateway {
     pub(super) async fn hold(
         &self,
         caller: &Caller,
-        address: &Address<'_>,
-        parameters: Node<'_>,
+        address: Address, body: Document,
     ) -> Result<()> {
-        let prefix = self.hold_key(address.tracking_id.value, address.member_id);
-        let (set, skeleton) = self.take_in(parameters, &prefix).await?;
+        let prefix = self.hold_key(address.tracking_id().value, &address.member_id);
+        let (set, skeleton) = self.take_in(body, &prefix).await?;
         let key =
             [prefix, self.store().index_key(&[caller.client_id.as_bytes(), set.digest.as_bytes()])]
                 .concat();
@@ -68,9 +63,7 @@ impl Gateway {
                 Organizations::Any => None,
                 Organizations::Only(own) => Some(own.to_vec()),
             },
-            tracking_system: address.tracking_id.system.map(str::to_owned),
-            tracking_id: address.tracking_id.value.to_owned(),
-            member_id: address.member_id.to_owned(),
+            address,
         };
         let mut transaction = Transaction::default();
         transaction.insert(HELD_SETS, key, encode(&held));
@@ -101,7 +94,7 @@ impl Gateway {
                 {
                     let held: Held = decode(&row.value)?;
                     if held.is_for(&change.case.organization)
-                        && held.tracking_id().matches(&identifier)
+                        && held.address.tracking_id().matches(&identifier)
                     {
                         found.push((row, held));
                     }
@@ -125,7 +118,7 @@ impl Gateway {
         if let Some(row) = self.store().get(HELD_SETS, &key).await? {
             let held: Held = decode(&row.value)?;
             let case = self
-                .case_for(held.tracking_id(), &held.member_id, &|organization| {
+                .case_for(held.address.tracking_id(), &held.address.member_id, &|organization| {
                     held.is_for(organization)
                 })
                 .await?;

@@ -6,6 +6,7 @@ use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use jiff::Timestamp;
 use pasgate_model::{Document, Identifier, Issue, Json, Node};
+use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::{AttachedFile, Attachment, AttachmentSet, READABLE_TYPES, content_of, documents_in};
@@ -29,31 +30,30 @@ pub fn content_types(parameters: Node<'_>) -> impl Iterator<Item = &str> {
 }
 
 /// The parameters that say which request the documents are for.
-pub(super) struct Address<'a> {
-    pub tracking_id: Identifier<'a>,
-    pub member_id: &'a str,
-    pub is_for_claim: bool,
+#[derive(Serialize, Deserialize)]
+pub(super) struct Address {
+    tracking_system: Option<String>,
+    tracking_value: String,
+    pub member_id: String,
 }
 
-impl<'a> Address<'a> {
-    pub fn read(parameters: Node<'a>) -> Result<Self> {
+impl Address {
+    pub fn read(parameters: Node<'_>) -> Result<Self> {
         let identifier = |name| {
-            let missing = || {
-                Issue::error(
-                    "required",
-                    format!("give the parameter {name} a valueIdentifier with a value"),
-                )
-                .at("Parameters.parameter")
-            };
-            value_of(parameters, name)
-                .and_then(Node::as_identifier)
-                .ok_or_else(|| Error::invalid(missing()))
+            let message = format!("give the parameter {name} a valueIdentifier with a value");
+            let missing = || Error::invalid(Issue::error("required", message).at("Parameters.parameter"));
+            value_of(parameters, name).and_then(Node::as_identifier).ok_or_else(missing)
         };
+        let tracking_id = identifier("TrackingId")?;
         Ok(Self {
-            tracking_id: identifier("TrackingId")?,
-            member_id: identifier("MemberId")?.value,
-            is_for_claim: value_of(parameters, "AttachTo").and_then(Node::as_str) == Some("claim"),
+            tracking_system: tracking_id.system.map(str::to_owned),
+            tracking_value: tracking_id.value.to_owned(),
+            member_id: identifier("MemberId")?.value.to_owned(),
         })
+    }
+
+    pub fn tracking_id(&self) -> Identifier<'_> {
+        Identifier { system: self.tracking_system.as_deref(), value: &self.tracking_value }
     }
 }
 
@@ -63,12 +63,24 @@ pub(super) fn value_of<'a>(owner: Node<'a>, name: &str) -> Option<Node<'a>> {
 
 impl Gateway {
     /// Moves the inline data to the file store, and returns the set with its skeleton. A file is
-    /// named by its content and `scope`, so a repeat or a failed commit leaves no second copy.
-    pub(super) async fn take_in(
-        &self,
-        parameters: Node<'_>,
-        scope: &[u8],
-    ) -> Result<(AttachmentSet, Document)> {
+/// named by its content and `scope`, so a repeat or a failed commit leaves no second copy.
+pub(super) async fn take_in(&self, body: Document, scope: &[u8]) -> Result<(AttachmentSet, Document)> {
+    let mut contents = Vec::new();
+    let taken = self.take_apart(body.root(), scope, &mut contents)?;
+    // Storing a file copies it, and three copies at once are too many.
+    drop(body);
+    for (id, content) in contents {
+        self.files().put(id, content).await?;
+    }
+    Ok(taken)
+}
+
+fn take_apart(&self, parameters: Node<'_>, scope: &[u8], contents: &mut Vec<(Uuid, Bytes)>) -> Result<(AttachmentSet, Document)> {
+    let mut add_file = |content: Bytes, content_type: Option<&str>, title: Option<&str>| {
+        let file = self.describe_file(scope, &content, content_type, title);
+        contents.push((file.id, content));
+        file
+    };
         let mut skeleton = Json::from(parameters);
         let mut files_of_each = Vec::new();
         for (at, parameter) in parameters
@@ -95,9 +107,7 @@ impl Gateway {
                     continue;
                 };
                 let bytes = decode_base64(data).ok_or_else(|| invalid("the data is not base64"))?;
-                let file = self
-                    .store_file(scope, bytes, document.str("contentType"), document.str("title"))
-                    .await?;
+                let file = add_file(bytes, document.str("contentType"), document.str("title"));
                 let resource =
                     skeleton.member("parameter").items_mut()[at].member("part").items_mut()[part]
                         .member("resource");
@@ -109,13 +119,7 @@ impl Gateway {
             if !READABLE_TYPES.iter().any(|kind| content.is_resource(kind)) {
                 let json = content.document().bytes().slice_ref(content.raw().as_bytes());
                 files.push(
-                    self.store_file(
-                        scope,
-                        json,
-                        Some("application/fhir+json"),
-                        content.resource_type(),
-                    )
-                    .await?,
+                    add_file(json, Some("application/fhir+json"), content.resource_type()),
                 );
             }
             files_of_each.push(files);
@@ -124,26 +128,17 @@ impl Gateway {
         Ok((AttachmentSet::of(skeleton.root(), files_of_each), skeleton))
     }
 
-    async fn store_file(
-        &self,
-        scope: &[u8],
-        content: Bytes,
-        content_type: Option<&str>,
-        title: Option<&str>,
-    ) -> Result<AttachedFile> {
-        let file = AttachedFile {
+    fn describe_file(&self, scope: &[u8], content: &[u8], content_type: Option<&str>, title: Option<&str>) -> AttachedFile { AttachedFile {
             id: Uuid::from_bytes(self.store().index_key(&[
                 b"file",
                 scope,
-                &openssl::sha::sha256(&content),
+                &openssl::sha::sha256(content),
             ])),
             content_type: content_type.unwrap_or("application/octet-stream").to_owned(),
             title: title.map(str::to_owned),
             size: Some(content.len()),
-            hash: Some(BASE64_STANDARD.encode(openssl::sha::sha1(&content))),
-        };
-        self.files().put(file.id, content).await?;
-        Ok(file)
+            hash: Some(BASE64_STANDARD.encode(openssl::sha::sha1(content))),
+        }
     }
 }
 

@@ -4,10 +4,10 @@ use bytes::Bytes;
 use jiff::Timestamp;
 use pasgate_lifecycle::{Command, Rejection, WorkflowState};
 use pasgate_model::pas::Member;
-use pasgate_model::{Document, Identifier, Issue, PasVersion, operation_outcome};
+use pasgate_model::{Document, Identifier, Issue, Node, PasVersion, operation_outcome};
 use uuid::Uuid;
 
-use super::intake::Address;
+use super::intake::{Address, value_of};
 use super::{AttachmentSet, SET_OF_ATTACHMENT, SETS};
 use crate::case::{Case, CaseChange, MessageKind, MessageStatus, retry_on_conflict};
 use crate::documents::{Documents, encode, request_in};
@@ -40,25 +40,25 @@ impl Gateway {
         }
         self.check_resource(parameters, version, PROFILE)?;
         let address = Address::read(parameters)?;
-        if address.is_for_claim {
+        if value_of(parameters, "AttachTo").and_then(Node::as_str) == Some("claim") {
             return Err(no_match(
                 "AttachTo is \"claim\", and only prior authorizations are handled here",
             ));
         }
         let acts_for = |organization: &str| caller.acts_for(organization);
-        let message = match self.case_for(address.tracking_id, address.member_id, &acts_for).await?
+        let message = match self.case_for(address.tracking_id(), &address.member_id, &acts_for).await?
         {
             Some(case) if case.state.workflow == WorkflowState::Cancelled => {
                 return Err(Rejection::AttachmentsNotMutable(case.state.workflow).into());
             }
             Some(case) => {
-                let (set, skeleton) = self.take_in(parameters, case.id.as_bytes()).await?;
-                drop(body);
+                caller.note_access(case.id);
+                let (set, skeleton) = self.take_in(body, case.id.as_bytes()).await?;
                 self.attach(case.id, &set, &skeleton.bytes()).await?;
                 format!("Attachments accepted and associated with Claim/{}", case.id)
             }
             None if self.settings().hold_unsolicited => {
-                self.hold(caller, &address, parameters).await?;
+                self.hold(caller, address, body).await?;
                 "No Claim matches yet. The attachments are held, and will be associated with it when it arrives".to_owned()
             }
             None => return Err(no_match("submit the request first, and check MemberId")),
