@@ -13,6 +13,7 @@ mod inquire;
 mod reference_inputs;
 mod storage;
 mod submit;
+mod subscriptions;
 mod updates;
 mod validate_command;
 mod workflow;

@@ -6,11 +6,13 @@ use pasgate_store::{FileStore, Store};
 
 use crate::Payer;
 use crate::control_numbers::ControlNumbers;
+use crate::subscriptions::{Notifier, SubscriptionSettings};
 
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Settings {
     pub payers: Vec<Payer>,
+    pub subscriptions: SubscriptionSettings,
     pub strictness: Strictness,
     pub workflow: crate::workflow::WorkflowSettings,
     /// Documents that come before their request are kept for it, not refused.
@@ -26,6 +28,7 @@ pub struct Gateway(Arc<Shared>);
 struct Shared {
     store: Store,
     files: FileStore,
+    notifier: Notifier,
     settings: Settings,
     control_numbers: ControlNumbers,
 }
@@ -35,6 +38,7 @@ impl Gateway {
         Self(Arc::new(Shared {
             store,
             files,
+            notifier: Notifier::new(&settings.subscriptions),
             settings,
             control_numbers: ControlNumbers::default(),
         }))
@@ -50,6 +54,10 @@ impl Gateway {
 
     pub fn settings(&self) -> &Settings {
         &self.0.settings
+    }
+
+    pub(crate) fn notifier(&self) -> &Notifier {
+        &self.0.notifier
     }
 
     pub(crate) fn control_numbers(&self) -> &ControlNumbers {

@@ -21,6 +21,7 @@ pub(crate) enum Work {
     Deliver(Delivery),
     Poll { case: Uuid },
     JoinHeld { key: Vec<u8> },
+    Subscriptions(crate::subscriptions::Work),
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -71,6 +72,7 @@ impl Gateway {
             Work::Deliver(delivery) => self.run_delivery(lease, delivery).await,
             Work::JoinHeld { key } => self.run_join(lease, key).await,
             Work::Poll { case } => self.run_poll(lease, case).await,
+            Work::Subscriptions(work) => self.run_subscription_job(lease, work).await,
         }
     }
 

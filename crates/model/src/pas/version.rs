@@ -56,6 +56,8 @@ pub struct Dialect {
     pub line_number_on_request_root: bool,
     /// The backport payload content that subscribers get unless they ask otherwise.
     pub subscription_content: &'static str,
+    /// Subscribers may not ask otherwise.
+    pub fixes_subscription_content: bool,
     /// The name of the subscription filter in the release's prose.
     pub subscription_filter: &'static str,
 }
@@ -78,6 +80,7 @@ const V2_1_0: Dialect = Dialect {
     questionnaire_input_is_identifier: false,
     line_number_on_request_root: false,
     subscription_content: "full-resource",
+    fixes_subscription_content: false,
     subscription_filter: "org-identifier",
 };
 
@@ -104,6 +107,7 @@ const V2_2_1: Dialect = Dialect {
     task_line_extension: url::SERVICE_LINE_NUMBER,
     task_line_value: "valuePositiveInt",
     line_number_on_request_root: true,
+    fixes_subscription_content: true,
     ..V2_1_0
 };
 

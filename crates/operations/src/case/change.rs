@@ -197,6 +197,10 @@ impl<'g> CaseChange<'g> {
         let lease = self.schedule_delivery(is_inline);
         if self.jobs.contains(&Job::Poll) && self.case.awaits_decision() {
             self.transaction.schedule(jobs::first_poll(self.gateway, &self.case, self.now));
+            self.watch_payer();
+        }
+        if self.jobs.contains(&Job::Notify) && !self.is_awaited {
+            self.store_notices(self.before.as_ref().map_or(1, |before| before.0 + 1));
         }
         let Self { gateway, case, mut transaction, before, events, .. } = self;
         let key = case.id.as_bytes().to_vec();

@@ -7,6 +7,7 @@ mod listener;
 mod payer;
 mod payer_credentials;
 mod storage;
+mod subscriptions;
 mod workflow;
 
 use std::collections::HashSet;
@@ -52,6 +53,7 @@ pub(crate) struct Config {
     /// Serves the sandbox routes, and only on loopback.
     pub sandbox: bool,
     pub allow_private_endpoints: bool,
+    pub subscriptions: subscriptions::SubscriptionsConfig,
     pub validation: Strictness,
     pub hold_unsolicited: bool,
     /// A PEM file of the authorities whose certificates may sign attachments.
@@ -80,6 +82,7 @@ impl Default for Config {
             storage: StorageConfig::default(),
             sandbox: false,
             allow_private_endpoints: false,
+            subscriptions: subscriptions::SubscriptionsConfig::default(),
             validation: Strictness::default(),
             hold_unsolicited: false,
             signature_ca_file: None,
@@ -152,6 +155,7 @@ impl Config {
             settings.payers.push(built?);
         }
         settings.workflow = self.workflow.build(&settings.payers)?;
+        settings.subscriptions = self.subscription_settings()?;
         Ok(settings)
     }
 }

@@ -31,6 +31,7 @@ pub(crate) struct PayerConfig {
     #[serde(default)]
     pub on_unavailable: OnUnavailable,
     pub retry_for_s: Option<u32>,
+    pub notifications: Option<super::subscriptions::NotificationsConfig>,
     pub min_poll_interval_ms: Option<NonZeroU32>,
     pub max_poll_interval_ms: Option<NonZeroU32>,
 }

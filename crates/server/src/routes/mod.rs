@@ -2,6 +2,7 @@
 
 mod fhir;
 mod health;
+mod notifications;
 mod oauth;
 mod workflow;
 
@@ -31,6 +32,8 @@ pub enum Access {
     Public,
     /// A client's token with each of these permissions.
     Client(&'static [(&'static str, Permission)]),
+    /// The notification token of the payer that the path names.
+    Payer,
 }
 
 #[derive(Debug, Clone)]
@@ -49,6 +52,7 @@ pub fn all() -> Vec<Route> {
 fn table() -> Table {
     let mut table = Table(Vec::new());
     fhir::routes(&mut table);
+    notifications::routes(&mut table);
     health::routes(&mut table);
     oauth::routes(&mut table);
     workflow::routes(&mut table);

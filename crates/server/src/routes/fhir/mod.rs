@@ -3,6 +3,7 @@
 mod attachment;
 mod claim;
 mod metadata;
+mod subscription;
 mod task;
 mod validate;
 
@@ -23,6 +24,7 @@ pub(super) fn routes(table: &mut Table) {
     task::routes(table);
     validate::routes(table);
     metadata::routes(table);
+    subscription::routes(table);
 }
 
 pub(super) struct BasePath {
