@@ -11,6 +11,7 @@ mod delivery;
 mod faults;
 mod inquire;
 mod reference_inputs;
+mod security;
 mod storage;
 mod submit;
 mod subscriptions;
