@@ -11,8 +11,8 @@ use crate::edit::{Edits, document};
 use crate::fresh::{moved, new_value};
 use crate::guide::Guide;
 
-/// Passes the check digit rule, and lies in a range that is used for tests.
-const UNRELATED_NPI: &str = "1999999984";
+/// Made-up NPIs with a correct check digit. Test inputs like them too, so there is a choice.
+const SPARE_NPIS: [&str; 4] = ["1999999984", "1999999968", "1999999950", "1999999943"];
 const COPIED: [&str; 9] = [
     "contained",
     "status",
@@ -92,11 +92,12 @@ pub(crate) fn for_another_member(inquiry: &Document) -> Document {
     edits.apply(inquiry.root())
 }
 
-/// The same inquiry by a provider who has no part in the authorization.
-pub(crate) fn by_another_provider(inquiry: &Document) -> Document {
+/// The same inquiry by a provider who has no part in `request`.
+pub(crate) fn by_another_provider(inquiry: &Document, request: &Document) -> Document {
+    let unrelated = SPARE_NPIS.into_iter().find(|npi| !request.text().contains(npi));
     let (bundle, mut edits) = (Bundle::new(inquiry.root()), Edits::default());
     for identifier in Case::claim(&bundle).into_iter().flat_map(Case::provider_identifiers) {
-        edits.replace(identifier.get("value"), UNRELATED_NPI);
+        edits.replace(identifier.get("value"), unrelated.unwrap_or(SPARE_NPIS[0]));
     }
     edits.apply(inquiry.root())
 }

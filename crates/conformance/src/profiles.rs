@@ -60,7 +60,7 @@ mod tests {
                 {
                     let inquiry = inquiry::about(claim, by, Guide::of(version));
                     check(&inquiry::for_another_member(&inquiry));
-                    check(&inquiry::by_another_provider(&inquiry));
+                    check(&inquiry::by_another_provider(&inquiry, &request));
                 }
             }
         }

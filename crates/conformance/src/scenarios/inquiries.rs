@@ -36,7 +36,11 @@ pub(super) async fn run(session: &mut Session<'_>) -> Option<()> {
     let exact = by_number.unwrap_or_else(|| about(By::Item));
     for (check, step, inquiry) in [
         (Check::InquiryMember, "for another member", inquiry::for_another_member(&exact)),
-        (Check::InquiryProvider, "by another provider", inquiry::by_another_provider(&exact)),
+        (
+            Check::InquiryProvider,
+            "by another provider",
+            inquiry::by_another_provider(&exact, &sent.request),
+        ),
     ] {
         let found = session.probe(step, &inquiry).await?;
         // A rejection of the inquiry may echo its numbers, but it holds no decision.

@@ -11,8 +11,10 @@ pub(super) async fn run(session: &mut Session<'_>) -> Option<()> {
         session.findings.skip(Check::MustSupport, "the inputs have no must-support-*.json");
         return None;
     }
+    let mut is_answered = false;
     for (name, input) in inputs.series("must-support-").chain(inputs.series("rejection")) {
         let Some(sent) = session.submit(name, fresh.request(input)).await else { continue };
+        is_answered = true;
         let inquiry = sent.look(|claim, _| inquiry::about(claim, By::Item, guide));
         session.probe(&format!("inquiry after {name}"), &inquiry).await;
     }
@@ -20,6 +22,10 @@ pub(super) async fn run(session: &mut Session<'_>) -> Option<()> {
         session.inquire(name, &fresh.request(input)).await;
     }
     session.findings.step("");
+    if !is_answered {
+        session.findings.skip(Check::MustSupport, "none of its requests got a ClaimResponse");
+        return None;
+    }
     let gaps = session.coverage.measures().filter(|measure| !measure.missing.is_empty());
     let gaps = gaps.map(|measure| {
         let name = measure.profile.rsplit('/').next().unwrap_or_default();

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use pasgate_model::pas::Request;
 use pasgate_model::Document;
+use pasgate_model::pas::Request;
 use pasgate_store::{Lease, Scan, StoreError, Transaction};
 use serde::{Deserialize, Serialize};
 
@@ -29,8 +29,6 @@ struct Held {
 }
 
 impl Held {
-    
-
     fn is_for(&self, organization: &str) -> bool {
         self.organizations.as_ref().is_none_or(|own| own.iter().any(|own| own == organization))
     }
@@ -44,7 +42,8 @@ impl Gateway {
     pub(super) async fn hold(
         &self,
         caller: &Caller,
-        address: Address, body: Document,
+        address: Address,
+        body: Document,
     ) -> Result<()> {
         let prefix = self.hold_key(address.tracking_id().value, &address.member_id);
         let (set, skeleton) = self.take_in(body, &prefix).await?;

@@ -41,7 +41,8 @@ impl Address {
     pub fn read(parameters: Node<'_>) -> Result<Self> {
         let identifier = |name| {
             let message = format!("give the parameter {name} a valueIdentifier with a value");
-            let missing = || Error::invalid(Issue::error("required", message).at("Parameters.parameter"));
+            let missing =
+                || Error::invalid(Issue::error("required", message).at("Parameters.parameter"));
             value_of(parameters, name).and_then(Node::as_identifier).ok_or_else(missing)
         };
         let tracking_id = identifier("TrackingId")?;
@@ -63,24 +64,33 @@ pub(super) fn value_of<'a>(owner: Node<'a>, name: &str) -> Option<Node<'a>> {
 
 impl Gateway {
     /// Moves the inline data to the file store, and returns the set with its skeleton. A file is
-/// named by its content and `scope`, so a repeat or a failed commit leaves no second copy.
-pub(super) async fn take_in(&self, body: Document, scope: &[u8]) -> Result<(AttachmentSet, Document)> {
-    let mut contents = Vec::new();
-    let taken = self.take_apart(body.root(), scope, &mut contents)?;
-    // Storing a file copies it, and three copies at once are too many.
-    drop(body);
-    for (id, content) in contents {
-        self.files().put(id, content).await?;
+    /// named by its content and `scope`, so a repeat or a failed commit leaves no second copy.
+    pub(super) async fn take_in(
+        &self,
+        body: Document,
+        scope: &[u8],
+    ) -> Result<(AttachmentSet, Document)> {
+        let mut contents = Vec::new();
+        let taken = self.take_apart(body.root(), scope, &mut contents)?;
+        // Storing a file copies it, and three copies at once are too many.
+        drop(body);
+        for (id, content) in contents {
+            self.files().put(id, content).await?;
+        }
+        Ok(taken)
     }
-    Ok(taken)
-}
 
-fn take_apart(&self, parameters: Node<'_>, scope: &[u8], contents: &mut Vec<(Uuid, Bytes)>) -> Result<(AttachmentSet, Document)> {
-    let mut add_file = |content: Bytes, content_type: Option<&str>, title: Option<&str>| {
-        let file = self.describe_file(scope, &content, content_type, title);
-        contents.push((file.id, content));
-        file
-    };
+    fn take_apart(
+        &self,
+        parameters: Node<'_>,
+        scope: &[u8],
+        contents: &mut Vec<(Uuid, Bytes)>,
+    ) -> Result<(AttachmentSet, Document)> {
+        let mut add_file = |content: Bytes, content_type: Option<&str>, title: Option<&str>| {
+            let file = self.describe_file(scope, &content, content_type, title);
+            contents.push((file.id, content));
+            file
+        };
         let mut skeleton = Json::from(parameters);
         let mut files_of_each = Vec::new();
         for (at, parameter) in parameters
@@ -118,9 +128,7 @@ fn take_apart(&self, parameters: Node<'_>, scope: &[u8], contents: &mut Vec<(Uui
             }
             if !READABLE_TYPES.iter().any(|kind| content.is_resource(kind)) {
                 let json = content.document().bytes().slice_ref(content.raw().as_bytes());
-                files.push(
-                    add_file(json, Some("application/fhir+json"), content.resource_type()),
-                );
+                files.push(add_file(json, Some("application/fhir+json"), content.resource_type()));
             }
             files_of_each.push(files);
         }
@@ -128,7 +136,14 @@ fn take_apart(&self, parameters: Node<'_>, scope: &[u8], contents: &mut Vec<(Uui
         Ok((AttachmentSet::of(skeleton.root(), files_of_each), skeleton))
     }
 
-    fn describe_file(&self, scope: &[u8], content: &[u8], content_type: Option<&str>, title: Option<&str>) -> AttachedFile { AttachedFile {
+    fn describe_file(
+        &self,
+        scope: &[u8],
+        content: &[u8],
+        content_type: Option<&str>,
+        title: Option<&str>,
+    ) -> AttachedFile {
+        AttachedFile {
             id: Uuid::from_bytes(self.store().index_key(&[
                 b"file",
                 scope,

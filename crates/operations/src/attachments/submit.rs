@@ -46,7 +46,9 @@ impl Gateway {
             ));
         }
         let acts_for = |organization: &str| caller.acts_for(organization);
-        let message = match self.case_for(address.tracking_id(), &address.member_id, &acts_for).await?
+        let message = match self
+            .case_for(address.tracking_id(), &address.member_id, &acts_for)
+            .await?
         {
             Some(case) if case.state.workflow == WorkflowState::Cancelled => {
                 return Err(Rejection::AttachmentsNotMutable(case.state.workflow).into());
