@@ -62,17 +62,9 @@ impl Attachments {
         self.header.get("BGN", 1) == Some("11")
     }
 
-    /// The input of `$submit-attachment`: the Parameters that the 275 carries, or else ones made
-    /// of its documents. Documents that nobody asked for are never the final ones.
+    /// The input of `$submit-attachment`: addressed as the 275 is, with the attachments of the
+    /// Parameters that it carries, or else with its documents. Documents that nobody asked for are never the final ones.
     pub fn to_parameters(&self) -> Result<pasgate_model::Document, Error> {
-        let carried = self
-            .documents
-            .last()
-            .and_then(|last| pasgate_model::Document::parse(last.content.clone()).ok());
-        if let Some(parameters) = carried.filter(|carried| carried.root().is_resource("Parameters"))
-        {
-            return Ok(parameters);
-        }
         let name = |roles: &[&str]| {
             roles.iter().find_map(|role| {
                 self.header.qualified("NM1", role).filter(|name| name.get(9).is_some())
@@ -88,7 +80,19 @@ impl Attachments {
             .map(|file| file.control_number.as_str())
             .find(|number| !number.is_empty());
         let tracking_id = self.header.reference("2I").or(traced).or(self.header.get("BGN", 2));
-        let attachments = self.documents.iter().map(|file| {
+        let carried = self
+            .documents
+            .last()
+            .and_then(|last| pasgate_model::Document::parse(last.content.clone()).ok());
+        let carried = carried
+            .as_ref()
+            .map(|carried| carried.root())
+            .filter(|carried| carried.is_resource("Parameters"));
+        let is_final = carried.map_or(self.is_solicited(), |carried| {
+            carried.parameter("Final").and_then(|last| last.get("valueBoolean")?.as_bool())
+                != Some(false)
+        });
+        let attachments = self.documents.iter().filter(|_| carried.is_none()).map(|file| {
             let code = file.loinc.as_ref().map(|code| json!({ "name": "Code", "valueCodeableConcept": concept(system::LOINC, code) }));
             let number = Some(file.control_number.as_str()).filter(|number| !number.is_empty());
             json!({ "name": "Attachment", "part": [code, { "name": "Content", "resource": document_reference(&[file], number) }] })
@@ -102,7 +106,8 @@ impl Attachments {
                 identifier(if provider.is_some_and(|name| name.has(2, "1")) { "ProviderId" } else { "OrganizationId" }, provider),
                 identifier("MemberId", name(&["IL", "QC"])),
                 ..attachments,
-                { "name": "Final", "valueBoolean": self.is_solicited() },
+                ..carried.into_iter().flat_map(|carried| carried.parameters("Attachment")),
+                { "name": "Final", "valueBoolean": is_final },
             ],
         });
         document(&parameters)

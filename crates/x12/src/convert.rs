@@ -38,7 +38,7 @@ pub struct Converted {
 
 impl<'a> Conversion<'a> {
     pub fn new(context: Context<'a>) -> Self {
-        let attachment_url = "http://127.0.0.1:8080/fhir";
+        let attachment_url = "http://127.0.0.1:8080/fhir/$submit-attachment";
         Self {
             context,
             request: None,

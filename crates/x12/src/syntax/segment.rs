@@ -31,6 +31,11 @@ impl Delimiters {
         identifier.bytes().all(|byte| matches!(byte, b' '..=b'~') && !self.holds(byte))
     }
 
+    /// Whether XML can carry them: it has no way to write most control characters.
+    pub fn suit_xml(self) -> bool {
+        !(0..b' ').any(|byte| self.holds(byte) && !b"\t\n\r".contains(&byte))
+    }
+
     pub(super) fn are_distinct(self) -> bool {
         let all =
             [Some(self.element), Some(self.component), self.repetition, Some(self.terminator)];

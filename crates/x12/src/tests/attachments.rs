@@ -92,7 +92,10 @@ fn a_solicited_275_repeats_the_payers_control_number() {
         whole.contains("BGN*11*") && whole.contains("TRN*2*P1~DTP*368*D8*20260304~CAT*AE*TX~"),
         "{whole}"
     );
-    assert!(to_fhir(whole, None).unwrap().root().same_content(parameters.root()));
+    let attachment = |parameters: &Document| {
+        parameters.root().parameter("Attachment").unwrap().raw().replace([' ', '\n'], "")
+    };
+    assert_eq!(attachment(&to_fhir(whole, None).unwrap()), attachment(&parameters));
     let made = to_fhir(written(AttachmentPolicy::Documents), None).unwrap();
     let value = |name| made.root().parameter(name).unwrap().choice("value").unwrap();
     assert_eq!(
