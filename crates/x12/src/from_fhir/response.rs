@@ -312,21 +312,19 @@ impl<'a> Writer<'_, 'a> {
             .filter_map(|note| note.str("text"))
     }
 
-    /// A level of a response has room for three trace numbers. One that X12 cannot spell was not in
-    /// a 278 request, so nobody waits for its echo.
+    /// A level of a response has room for three trace numbers.
     fn add_traces(&mut self, level: &mut Loop, kind: &str, identifiers: Vec<Node<'_>>) {
         for identifier in identifiers {
-            let Some(trace) = self.mapper.trace(kind, identifier, None) else { continue };
-            if !trace.get(2).is_some_and(|number| {
-                number.len() <= 50 && self.mapper.settings.delimiters.can_spell(number)
-            }) {
-                self.mapper
-                    .note("TRN: an identifier of the response that X12 cannot spell is left out");
-            } else if level.all("TRN").count() < 3
-                && level.all("TRN").all(|known| known.get(2) != trace.get(2))
-            {
-                level.add([trace]);
-            }
+            let trace = self
+                .mapper
+                .trace(kind, identifier, None)
+                .and_then(|trace| self.mapper.if_spellable(trace));
+            let is_new = |trace: &Segment| {
+                level.all("TRN").count() < 3
+                    && level.all("TRN").all(|known| known.get(2) != trace.get(2))
+            };
+            let trace = trace.filter(is_new);
+            level.add(trace);
         }
     }
 
@@ -339,7 +337,7 @@ impl<'a> Writer<'_, 'a> {
     }
 
     /// PWK and HI for what the payer wants to see for one item, or for the event.
-    fn ask(&self, line: Option<u32>, level: &mut Loop) {
+    fn ask(&mut self, line: Option<u32>, level: &mut Loop) {
         let mut loinc_codes = Vec::new();
         for request in self.wanted.iter().filter(|request| request.line == line).take(10) {
             let (report, text) = match &request.wanted {
@@ -351,7 +349,8 @@ impl<'a> Writer<'_, 'a> {
                 }
                 Wanted::Questionnaire(context) => {
                     loinc_codes.push(codes::QUESTIONNAIRE);
-                    level.add([segment!("TRN", 1 => "1", 2 => bare(context), 3 => self.mapper.settings.assigner())]);
+                    let trace = segment!("TRN", 1 => "1", 2 => bare(context), 3 => self.mapper.settings.assigner());
+                    level.add(self.mapper.if_spellable(trace));
                     ("77", None)
                 }
                 _ => ("77", None),
@@ -365,6 +364,19 @@ impl<'a> Writer<'_, 'a> {
                 .zip(loinc_codes)
                 .fold(Segment::new("HI"), |hi, (at, code)| hi.with(at, ["LOI", code]))]);
         }
+    }
+}
+
+impl Mapper<'_, '_> {
+    /// A trace number that X12 cannot spell was in no 278 request, so nobody waits for its echo.
+    fn if_spellable(&mut self, trace: Segment) -> Option<Segment> {
+        let fits = trace
+            .get(2)
+            .is_some_and(|number| number.len() <= 50 && self.settings.delimiters.can_spell(number));
+        if !fits {
+            self.note("TRN: an identifier of the response that X12 cannot spell is left out");
+        }
+        fits.then_some(trace)
     }
 }
 

@@ -76,7 +76,7 @@ fn a_solicited_275_repeats_the_payers_control_number() {
     .unwrap();
     let parameters = Document::parse(
         r#"{"resourceType":"Parameters","parameter":[{"name":"Attachment","part":[{"name":"Content","resource":
-        {"resourceType":"DocumentReference","content":[{"attachment":{"contentType":"text/plain","data":"aGk="}}]}}]}]}"#,
+        {"resourceType":"DocumentReference","status":"current","content":[{"attachment":{"contentType":"text/plain","data":"aGk="}}]}}]}]}"#,
     )
     .unwrap();
     let written = |attachments| {

@@ -1,6 +1,7 @@
 //! The mapping, tested through the crate's public interface.
 
 mod attachments;
+mod damage;
 mod decisions;
 mod guide_examples;
 mod inquiries;
