@@ -18,3 +18,5 @@ mod subscriptions;
 mod updates;
 mod validate_command;
 mod workflow;
+mod x12;
+mod x12_commands;

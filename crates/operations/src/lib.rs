@@ -27,6 +27,7 @@ mod tasks;
 mod validate;
 mod worker;
 pub mod workflow;
+mod x12_endpoint;
 
 pub use caller::{Caller, Organizations};
 pub use error::Error;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use jiff::Timestamp;
+use pasgate_model::pas::Request;
 use pasgate_model::{Document, Issue, PasVersion};
 
 use crate::http::{HttpRequest, HttpResponse};
@@ -29,6 +30,8 @@ pub struct Call<'a> {
     pub body: &'a Document,
     /// The request Bundle that an attachment or pasgate's own inquiry is about.
     pub request: Option<&'a Document>,
+    /// The payer's answer to that request so far, or to the one that an update changes.
+    pub earlier_answer: Option<&'a Document>,
     pub version: PasVersion,
     /// Unique among this store's calls, if [`Connector::needs_control_number`].
     pub control_number: u32,
@@ -37,7 +40,7 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     pub fn new(kind: CallKind, body: &'a Document, version: PasVersion, now: Timestamp) -> Self {
-        Self { kind, body, request: None, version, control_number: 0, now }
+        Self { kind, body, request: None, earlier_answer: None, version, control_number: 0, now }
     }
 }
 
@@ -104,8 +107,8 @@ pub trait Connector: Send + Sync {
 
     fn needs_control_number(&self) -> bool;
 
-    /// Whether each request is followed by a [`CallKind::CopyBundle`].
-    fn sends_bundle_copy(&self) -> bool;
+    /// Whether this request is followed by a [`CallKind::CopyBundle`].
+    fn sends_bundle_copy(&self, request: &Request<'_>) -> bool;
 
     /// Fails where the call cannot be put in the payer's format.
     fn build(&self, call: &Call<'_>) -> Result<Outgoing, Vec<Issue>>;

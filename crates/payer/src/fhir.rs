@@ -1,5 +1,6 @@
 //! A payer that speaks PAS itself.
 
+use pasgate_model::pas::Request;
 use pasgate_model::{Document, Issue, Node, PasVersion};
 use url::Url;
 
@@ -44,7 +45,7 @@ impl Connector for FhirConnector {
         false
     }
 
-    fn sends_bundle_copy(&self) -> bool {
+    fn sends_bundle_copy(&self, _: &Request<'_>) -> bool {
         false
     }
 

@@ -4,6 +4,8 @@ mod connector;
 mod fhir;
 pub mod http;
 pub mod sandbox;
+mod x12;
 
 pub use connector::{Call, CallKind, Connector, Incoming, Outgoing, Reply, Transcript};
 pub use fhir::FhirConnector;
+pub use x12::{CoreEndpoint, X12Connector};

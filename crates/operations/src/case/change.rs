@@ -136,7 +136,8 @@ impl<'g> CaseChange<'g> {
         self.queue(id, MessageKind::Request).claim_names =
             claim_names(request.claim(), request.claim_entry().full_url());
         let link = self.gateway.payer(&self.case.payer).map(|payer| &payer.link);
-        if matches!(link, Some(Link::Remote { connector, .. }) if connector.sends_bundle_copy()) {
+        if matches!(link, Some(Link::Remote { connector, .. }) if connector.sends_bundle_copy(request))
+        {
             self.queue(Uuid::now_v7(), MessageKind::BundleCopy);
         }
         id

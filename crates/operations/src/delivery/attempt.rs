@@ -77,8 +77,10 @@ impl Gateway {
                 ))?),
             ),
         };
+        let earlier_answer = self.standing_answer(case, documents).await?;
         let mut call = Call::new(kind, &body, case.version, Timestamp::now());
         call.request = Some(&bundle);
+        call.earlier_answer = earlier_answer.as_deref();
         let Exchange { reply, transcripts } = self.call_payer(connector, client, call).await?;
         let ending = match reply {
             Reply::Answer(answer) if kind == CallKind::Submit => {
@@ -99,6 +101,25 @@ impl Gateway {
             _ => return Err(Error::Internal("the connector gave an unknown reply".into())),
         };
         Ok(Attempt { ending, transcripts })
+    }
+
+    /// The payer's latest answer that holds, on this case or on the one that it supersedes.
+    async fn standing_answer(
+        &self,
+        case: &Case,
+        documents: &mut Documents,
+    ) -> Result<Option<Arc<Document>>> {
+        let latest = |case: &Case| {
+            let delivered =
+                case.requests().filter(|request| request.status == MessageStatus::Delivered);
+            delivered.rev().find_map(|request| Some(request.answer.as_ref()?.id))
+        };
+        let id = match (latest(case), case.supersedes) {
+            (None, Some(earlier)) => latest(&self.load_case(earlier).await?.case),
+            (id, _) => id,
+        };
+        let Some(id) = id else { return Ok(None) };
+        documents.get(self, id).await.map(Some)
     }
 
     fn ending_of(&self, answer: Document, sent: &Document, case: &Case) -> Result<Ending> {

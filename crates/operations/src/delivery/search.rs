@@ -13,7 +13,7 @@ use uuid::Uuid;
 
 use crate::Gateway;
 use crate::case::{Case, Message, MessageStatus, ReadAnswer, Transcripts};
-use crate::documents::{parse_authored, request_in};
+use crate::documents::{Documents, parse_authored, request_in};
 use crate::error::Result;
 use crate::exchange::Exchange;
 
@@ -50,8 +50,13 @@ impl Gateway {
         let is_delivered = message.status == MessageStatus::Delivered;
         let number = case.administration_number.as_deref().filter(|_| is_delivered);
         let inquiry = parse_authored(&request.inquiry(number, None, Uuid::new_v4(), now))?;
+        let earlier_answer = match message.answer.as_ref().filter(|_| is_delivered) {
+            Some(answer) => Some(Documents::default().get(self, answer.id).await?),
+            None => None,
+        };
         let mut call = Call::new(CallKind::Inquire, &inquiry, case.version, now);
         call.request = Some(bundle);
+        call.earlier_answer = earlier_answer.as_deref();
         let Exchange { reply, transcripts } = self.call_payer(connector, client, call).await?;
         let unclear =
             |reason: &str, content| Ok(Search::Unclear { reason: reason.to_owned(), content });

@@ -9,6 +9,7 @@ mod profiles;
 mod serve;
 mod store;
 mod validate;
+mod x12;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -39,6 +40,8 @@ enum Command {
     Validate(validate::Validate),
     /// Derive the validator's rule tables from FHIR packages
     Profiles(profiles::Profiles),
+    /// Convert between PAS Bundles and X12
+    X12(x12::X12),
     /// Test a PAS server, this one or any other, against the guide
     Conformance(Box<conformance::Conformance>),
     /// Check the configuration
@@ -60,6 +63,7 @@ pub fn run() -> ExitCode {
         Command::Store(command) => command.run(),
         Command::Validate(command) => command.run(),
         Command::Profiles(command) => command.run(),
+        Command::X12(command) => command.run(),
         Command::Conformance(command) => command.run(),
         Command::Config(command) => command.run(),
         Command::Client(command) => command.run(),

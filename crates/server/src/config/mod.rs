@@ -9,6 +9,7 @@ mod payer_credentials;
 mod storage;
 mod subscriptions;
 mod workflow;
+mod x12;
 
 use std::collections::HashSet;
 use std::ffi::OsString;

@@ -25,6 +25,8 @@ pub(crate) struct PayerConfig {
     pub oauth: Option<PayerOauth>,
     #[serde(default)]
     pub tls: PayerTls,
+    pub core: Option<super::x12::CoreConfig>,
+    pub x12: Option<pasgate_x12::Settings>,
     /// The rules file of a sandbox payer.
     pub rules: Option<PathBuf>,
     pub timeout_ms: Option<NonZeroU32>,
@@ -41,6 +43,7 @@ pub(crate) struct PayerConfig {
 pub(crate) enum PayerKind {
     Fhir,
     Sandbox,
+    X12,
 }
 
 impl PayerConfig {
@@ -72,6 +75,7 @@ impl PayerConfig {
 
     fn connector(&self) -> Result<Option<Arc<dyn Connector>>, ConfigError> {
         let wrong = |message: &str| ConfigError(message.to_owned());
+        self.check_x12_keys()?;
         let url = match (self.kind, &self.url) {
             (PayerKind::Sandbox, None) => return Ok(None),
             (PayerKind::Sandbox, Some(_)) => {
@@ -80,6 +84,9 @@ impl PayerConfig {
             _ if self.rules.is_some() => return Err(wrong("only a sandbox payer takes rules")),
             (_, url) => url.as_deref().ok_or_else(|| wrong("url is missing"))?,
         };
+        if self.kind == PayerKind::X12 {
+            return Ok(Some(Arc::new(self.x12_connector(url)?)));
+        }
         let connector = FhirConnector::new(url)
             .map_err(|_| wrong("url must be like https://payer.example/fhir"))?;
         Ok(Some(Arc::new(connector)))

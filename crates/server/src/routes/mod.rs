@@ -5,6 +5,7 @@ mod health;
 mod notifications;
 mod oauth;
 mod workflow;
+mod x12;
 
 use actix_web::http::{Method, header};
 use actix_web::middleware::from_fn;
@@ -56,6 +57,7 @@ fn table() -> Table {
     health::routes(&mut table);
     oauth::routes(&mut table);
     workflow::routes(&mut table);
+    x12::routes(&mut table);
     table
 }
 

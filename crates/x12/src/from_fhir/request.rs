@@ -64,8 +64,11 @@ impl<'r, 'a> Submission<'r, 'a> {
         }
         let stem = body[0].own.get("TRN", 2).or(header.get(3)).unwrap_or_default().to_owned();
         mapper.trace_items(request, &mut body, &stem, is_inquiry);
-        let documents =
-            if is_inquiry { Vec::new() } else { mapper.paperwork(request, &mut body, &stem) };
+        let documents = if is_inquiry || request.cancels_everything() {
+            Vec::new()
+        } else {
+            mapper.paperwork(request, &mut body, &stem)
+        };
         levels.append(&mut body);
         Ok(Self {
             request,
