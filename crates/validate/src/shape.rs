@@ -57,6 +57,7 @@ pub(crate) enum Special {
     Coding,
     Extension,
     Identifier,
+    Meta,
     Quantity,
     Reference,
 }
@@ -94,6 +95,8 @@ pub(crate) struct Shape {
     pub path: Box<str>,
     pub base: Option<TypeId>,
     pub special: Special,
+    /// A kind of resource that is known by a canonical URL.
+    pub is_canonical: bool,
     /// Inherited elements come first, so that they have one position in all types.
     pub elements: Vec<Element>,
     pub members: HashMap<Box<str>, Member>,
@@ -110,11 +113,6 @@ impl Shape {
         Some((at as u8, &self.elements[at]))
     }
 
-    /// Whether this is a kind of resource that is known by a canonical URL.
-    pub fn is_canonical(&self) -> bool {
-        self.members.contains_key("publisher") && self.members.contains_key("url")
-    }
-
     fn new(catalog: &Catalog, line: &Line, base: Option<&str>) -> Self {
         let special = match line.name.as_str() {
             "Attachment" => Special::Attachment,
@@ -122,6 +120,7 @@ impl Shape {
             "Coding" => Special::Coding,
             "Extension" => Special::Extension,
             "Identifier" => Special::Identifier,
+            "Meta" => Special::Meta,
             "Reference" => Special::Reference,
             name if name == "Quantity" || base == Some("Quantity") => Special::Quantity,
             _ => Special::None,
@@ -130,6 +129,7 @@ impl Shape {
             path: line.name.as_str().into(),
             base: base.and_then(|name| catalog.type_named(name)),
             special,
+            is_canonical: false,
             elements: Vec::new(),
             members: HashMap::default(),
             required: 0,
@@ -197,5 +197,7 @@ pub(crate) fn compile(catalog: &Catalog, core: usize, block: Block) -> Vec<Shape
             shapes[parent].add(catalog, step, line, part);
         }
     }
+    shapes[0].is_canonical =
+        ["url", "publisher"].iter().all(|name| shapes[0].members.contains_key(*name));
     shapes
 }

@@ -199,6 +199,17 @@ fn check_limits(item: Item<'_>, limits: &Limits, source: &str, out: &mut Finding
             demand(compare(node, bound) != Some(outside), format_args!("at {word} {bound} here"));
         }
     }
+    for bound in limits
+        .min_value
+        .iter()
+        .chain(&limits.max_value)
+        .filter(|bound| compare(node, bound).is_none())
+    {
+        out.unchecked(
+            node,
+            format_args!("the value is not checked: it cannot be compared with {bound}"),
+        );
+    }
     if let Some((pattern, None)) = &limits.regex {
         out.unchecked(
             node,

@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use super::Demand;
 use super::slices::{Placing, place};
 use crate::constraints::TypeRule;
-use crate::findings::{Findings, MISSING, SLICE, TOO_MANY, TYPE, one_of};
+use crate::findings::{FIXED, Findings, MISSING, SLICE, TOO_MANY, TYPE, one_of};
 use crate::profile::{Profile, ROOT, Rule, RuleId, Slicing};
 use crate::run::{Item, NO_ELEMENT, Run};
 use crate::shape::choice_key;
@@ -54,6 +54,20 @@ impl<'a> Pass<'_, 'a> {
             return;
         }
         values::check(self.run, item, &rule.constraints, &self.profile.name, self.out);
+        if rule.constraints.fixed.is_some()
+            && rule.children.is_empty()
+            && let Some(extension) =
+                item.scalar().and(item.object).and_then(|companion| companion.get("extension"))
+        {
+            self.out.error(
+                extension,
+                FIXED,
+                format_args!(
+                    "{} fixes {}, so it takes no extension: remove it",
+                    self.profile.name, rule.id
+                ),
+            );
+        }
         let content = rule.like.map_or(rule, |like| self.profile.rule(like));
         if content.checked | content.demanded != 0 && self.run.catalog.is_a(item.ty, content.ty) {
             self.children(content, item);

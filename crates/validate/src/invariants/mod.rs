@@ -1,5 +1,6 @@
 //! Invariants: those of the built-in profiles are written here, those of other packages are FHIRPath.
 
+mod contexts;
 mod data;
 mod definitions;
 mod formula;
@@ -11,6 +12,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use pasgate_model::Severity;
 
+pub(crate) use self::contexts::context_condition;
 use self::data::Data;
 pub(crate) use self::formula::Formula;
 use crate::findings::{Fault, Findings};

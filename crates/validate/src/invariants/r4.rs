@@ -17,7 +17,7 @@ pub(super) const DATA_TYPES: &[Native] = &[
     rule("per-1", "the start must not lie after the end; where they overlap, give both the same precision", |d| d.in_order("start", "end")),
     rule("qty-3", "a quantity with a code needs a system", |d| d.needs("code", "system")),
     rule("rat-1", "a ratio has both a numerator and a denominator, or else only an extension", |d| d.has("numerator") == d.has("denominator") && d.has_any(&["numerator", "extension"])),
-    rule("rng-2", "the low end must not be above the high end", range_is_in_order),
+    rule("rng-2", "both ends need a value in the same unit, and the low one must not be above the high one", range_is_in_order),
     rule("sqty-1", "this quantity may have no comparator", |d| !d.has("comparator")),
     rule("tim-1", "a duration needs a durationUnit", |d| d.needs("duration", "durationUnit")),
     rule("tim-2", "a period needs a periodUnit", |d| d.needs("period", "periodUnit")),
@@ -108,7 +108,6 @@ fn is_coded_in(quantity: Data<'_, '_>, system: &str) -> bool {
     quantity.needs("value", "code") && quantity.only("system", system)
 }
 
-/// Ends whose units cannot be converted are taken to be in order.
 fn range_is_in_order(range: Data<'_, '_>) -> bool {
     let end = |name| {
         let end = range.first(name)?;
@@ -117,7 +116,8 @@ fn range_is_in_order(range: Data<'_, '_>) -> bool {
             end.text("code").or(end.text("unit")).unwrap_or_default(),
         ))
     };
-    end("low").zip(end("high")).is_none_or(|(low, high)| low.1 != high.1 || low.0 <= high.0)
+    range.not_both("low", "high")
+        || end("low").zip(end("high")).is_some_and(|(low, high)| low.1 == high.1 && low.0 <= high.0)
 }
 
 fn is_in_error(record: Data<'_, '_>) -> bool {

@@ -2,6 +2,7 @@
 
 use pasgate_model::{Json, Node};
 
+use super::terminology::set_url;
 use crate::table::{Line, PROSE, shorten, tail};
 
 /// Every element has these, so the engine checks them without being told.
@@ -23,7 +24,10 @@ pub(super) fn line(id: String, element: Node<'_>, profile_url: &str) -> Line {
     line.flag("attribute", element.str_at(&["representation"]) == Some("xmlAttr"));
     add_values(element, &mut line);
     add_value_rules(element, &mut line);
-    element.get("binding").into_iter().for_each(|binding| add_binding(binding, &mut line));
+    element
+        .get("binding")
+        .into_iter()
+        .for_each(|binding| add_binding(binding, profile_url, &mut line));
     element.get("slicing").into_iter().for_each(|slicing| add_slicing(slicing, &mut line));
     element.list("constraint").for_each(|constraint| add_invariant(constraint, &mut line));
     line
@@ -101,8 +105,9 @@ fn add_value_rules(element: Node<'_>, line: &mut Line) {
 }
 
 /// Keeps the bindings that can make a resource invalid.
-fn add_binding(binding: Node<'_>, line: &mut Line) {
-    let set = binding.str("valueSet").map(|url| url.strip_suffix("|4.0.1").unwrap_or(url));
+fn add_binding(binding: Node<'_>, profile_url: &str, line: &mut Line) {
+    let set = binding.str("valueSet").map(|url| set_url(url, profile_url));
+    let set = set.as_deref();
     match binding.str("strength") {
         Some("required") => line.add_some("required", set),
         Some("extensible") => line.add_some("extensible", set),

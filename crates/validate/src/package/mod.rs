@@ -9,7 +9,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use pasgate_model::{Document, JsonError};
+use pasgate_model::{Document, JsonError, Node};
 
 pub(crate) use reduce::reduce;
 
@@ -73,12 +73,24 @@ impl Package {
             self.name = name.map(|(name, version)| format!("{name}-{version}"));
         }
         self.resources += usize::from(root.resource_type().is_some());
-        match root.resource_type() {
-            Some("StructureDefinition") => self.blocks.extend(structure::block(root)),
-            Some("CodeSystem") => self.blocks.extend(terminology::code_system(root)),
-            Some("ValueSet") => self.blocks.extend(terminology::value_set(root)),
-            Some("Questionnaire") => self.questionnaires.push(document),
-            _ => {}
+        let entries = root.list("entry").filter_map(|entry| entry.get("resource"));
+        entries.chain([root]).for_each(|resource| self.add(resource));
+        if root.is_resource("Questionnaire") {
+            self.questionnaires.push(document);
+        }
+    }
+
+    fn add(&mut self, resource: Node<'_>) {
+        let Some(url) = resource.str("url") else { return };
+        match resource.resource_type() {
+            Some("CodeSystem") => self.blocks.push(terminology::code_system(resource, url)),
+            Some("ValueSet") => self.blocks.push(terminology::value_set(resource, url)),
+            Some("StructureDefinition") => self.blocks.extend(structure::block(resource, url)),
+            _ => return,
+        }
+        for set in resource.list("contained").filter(|one| one.is_resource("ValueSet")) {
+            let id = set.str("id").unwrap_or_default();
+            self.blocks.push(terminology::value_set(set, &format!("{url}#{id}")));
         }
     }
 }

@@ -6,8 +6,8 @@ use super::element;
 use crate::table::{Block, CORE, Line, PROSE, shorten};
 
 /// `None` for what no FHIR R4 instance can be checked against, such as a logical model.
-pub(super) fn block(definition: Node<'_>) -> Option<Block> {
-    let (url, type_name) = (definition.str("url")?, definition.str("type")?);
+pub(super) fn block(definition: Node<'_>, url: &str) -> Option<Block> {
+    let type_name = definition.str("type")?;
     let is_core_type = url.strip_prefix(CORE) == Some(type_name)
         && definition.str("derivation") != Some("constraint");
     let kind = match definition.str("kind") {

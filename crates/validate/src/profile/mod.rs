@@ -26,7 +26,8 @@ pub(crate) struct Profile {
     pub rules: Vec<Rule>,
     pub is_modifier: bool,
     pub contexts: Vec<Context>,
-    pub context_invariants: Vec<Formula>,
+    /// `None` stands for one of a built-in extension, which is written in Rust.
+    pub context_invariants: Vec<Option<Formula>>,
     pub imposes: Vec<Candidate>,
     /// The base of a differential, if it is not at hand.
     pub missing_base: Option<Box<str>>,

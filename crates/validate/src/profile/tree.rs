@@ -42,7 +42,7 @@ pub(crate) fn compile(catalog: &Catalog, id: ProfileId) -> Profile {
         rules: tree.rules,
         is_modifier: head.has("modifier"),
         contexts: contexts.collect(),
-        context_invariants: head.all("context-invariant").filter_map(formula).collect(),
+        context_invariants: head.all("context-invariant").map(formula).collect(),
         imposes: head.all("imposes").map(|url| Candidate::new(catalog, url)).collect(),
         missing_base: missing_base.map(Box::from),
     }

@@ -119,7 +119,11 @@ fn is_language(tag: &str) -> bool {
         first if first.len() == 2 => is_listed(LANGUAGES, &first.to_ascii_lowercase()),
         first => first.len() == 3 && first.bytes().all(|byte| byte.is_ascii_alphabetic()),
     };
-    is_known && parts.all(is_part)
+    let region = parts.clone().take_while(|part| part.len() > 1).find(|part| part.len() == 2);
+    let is_region = |region: &str| {
+        ["EU", "UN"].contains(&region) || is_listed(COUNTRIES, &region.to_ascii_uppercase())
+    };
+    is_known && region.is_none_or(is_region) && parts.all(is_part)
 }
 
 /// FHIR also lets `json`, `xml` and `ttl` stand for its own media types.
@@ -146,7 +150,7 @@ mod tests {
         let cases = [
             (Standard::Countries, ["US", "USA", "840"], ["U", "us", "US USA"]),
             (Standard::States, ["AA", "MD", "WY"], ["A", "XX", ""]),
-            (Standard::Languages, ["en-US", "de", "haw"], ["english", "zz", "en_US"]),
+            (Standard::Languages, ["en-US", "de", "haw"], ["english", "zz", "en-ZZ"]),
             (
                 Standard::MediaTypes,
                 ["text/plain; charset=utf-8", "application/fhir+json", "json"],

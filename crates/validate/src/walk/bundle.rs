@@ -16,7 +16,7 @@ impl<'a> Walker<'a> {
         for entry in bundle.list("entry").filter(|entry| entry.kind() == Kind::Object) {
             match entry.get("fullUrl") {
                 Some(url) => self.full_url(url, entry.get("resource")),
-                None if needs_urls && !is_exempt(entry) => {
+                None if needs_urls => {
                     let message = format_args!(
                         "each entry of this Bundle needs a fullUrl: add the resource's URL or a urn:uuid:"
                     );
@@ -26,6 +26,14 @@ impl<'a> Walker<'a> {
             }
         }
         self.links(bundle, kind);
+        if let Some(signature) = bundle.get("signature") {
+            self.out.unchecked(signature, format_args!("the signature is not verified"));
+        }
+        if self.run.scopes[self.scope].bundle.as_ref().is_some_and(|index| index.is_pas)
+            && !self.out.mode.errors_only
+        {
+            bundle.at(&["entry", "resource"]).into_iter().for_each(|claim| self.sequences(claim));
+        }
         match kind {
             "searchset" => self.search_results(bundle),
             "document" | "message" => self.linked_entries(kind == "document"),
@@ -72,6 +80,20 @@ impl<'a> Walker<'a> {
                     Quoted(&wanted)
                 ),
             );
+        }
+    }
+
+    /// PAS demands it only in prose, so HL7's validator lets it pass.
+    fn sequences(&mut self, claim: Node<'a>) {
+        for list in
+            claim.children().filter(|list| list.children().len() > 1 && list.kind() == Kind::Array)
+        {
+            let mut seen = HashSet::default();
+            for sequence in list.children().filter_map(|item| item.get("sequence")) {
+                if !seen.insert(sequence.raw()) {
+                    self.out.warning(sequence, BUNDLE, format_args!("an earlier item has this sequence, which the server refuses: give each its own"));
+                }
+            }
         }
     }
 
@@ -139,11 +161,6 @@ impl<'a> Walker<'a> {
             self.out.error(resource, BUNDLE, format_args!("{fault}"));
         }
     }
-}
-
-/// R4 lets a resource that is being created, or that an operation made up, go without a `fullUrl`.
-fn is_exempt(entry: Node<'_>) -> bool {
-    entry.str_at(&["request", "method"]) == Some("POST")
 }
 
 fn searched_types(url: &str) -> Vec<&str> {

@@ -5,10 +5,11 @@ use std::io::{self, Read};
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use base64::read::DecoderReader;
 use base64::{Engine, alphabet};
+use foldhash::HashSet;
 use openssl::sha::Sha1;
 use pasgate_model::Node;
 
-use super::Walker;
+use super::{Trail, Walker};
 use crate::findings::{ATTACHMENT, CODE, FORMAT, Fault, NARRATIVE, Quoted, one_of};
 use crate::primitive::{base64_size, is_absolute};
 use crate::shape::Special;
@@ -23,11 +24,12 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 
 impl<'a> Walker<'a> {
     #[inline]
-    pub(super) fn datatype(&mut self, node: Node<'a>, special: Special, present: u64) {
+    pub(super) fn datatype(&mut self, trail: &Trail<'_, 'a>, special: Special, present: u64) {
+        let node = trail.item.node;
         match special {
             Special::Attachment => self.attachment(node),
-            Special::Coding => self.coding(node, true),
-            Special::Quantity => self.coding(node, false),
+            Special::Coding | Special::Quantity => self.coding(node, trail.name == "coding"),
+            Special::Meta => self.security_labels(node),
             Special::Extension => self.extension_content(node, present),
             Special::Identifier => self.identifier(node),
             Special::Reference => self.reference(node),
@@ -45,7 +47,7 @@ impl<'a> Walker<'a> {
         self.out.error(node, Fault::invariant("ext-1"), format_args!("{advice}"));
     }
 
-    fn coding(&mut self, node: Node<'a>, needs_code: bool) {
+    fn coding(&mut self, node: Node<'a>, is_in_concept: bool) {
         let Some((at, system)) = node.get("system").and_then(|at| Some((at, at.as_str()?))) else {
             return;
         };
@@ -65,7 +67,7 @@ impl<'a> Walker<'a> {
                 format_args!("{system} has no code {}: {advice}", Quoted(code)),
             );
         }
-        if needs_code
+        if is_in_concept
             && code.is_none()
             && known.is_some_and(|known| known.is_complete)
             && node.get("_code").is_none()
@@ -81,6 +83,17 @@ impl<'a> Walker<'a> {
                 "names a supplement: use the code system that it supplements"
             }
             Some(_) => return,
+            // HL7's validator lets this pass inside a CodeableConcept.
+            None if is_in_concept && !is_absolute(system) => {
+                return self.out.warning(
+                    at,
+                    CODE,
+                    format_args!(
+                        "the system {} is not absolute: use the full URL of the code system",
+                        Quoted(system)
+                    ),
+                );
+            }
             None if !is_absolute(system) => "is not absolute: use the full URL of the code system",
             // PAS itself uses the URLs of X12's value sets as systems, but those are not at hand.
             None if catalog.value_sets.latest(system).is_some() => {
@@ -92,6 +105,20 @@ impl<'a> Walker<'a> {
             None => return,
         };
         self.out.error(at, CODE, format_args!("the system {} {fault}", Quoted(system)));
+    }
+
+    fn security_labels(&mut self, meta: Node<'a>) {
+        let mut seen = HashSet::default();
+        for label in meta
+            .list("security")
+            .filter(|label| !seen.insert((label.str("system"), label.str("code"))))
+        {
+            self.out.error(
+                label,
+                CODE,
+                format_args!("this security label is there already: remove it"),
+            );
+        }
     }
 
     fn identifier(&mut self, node: Node<'a>) {
@@ -138,14 +165,18 @@ impl<'a> Walker<'a> {
                 format_args!("the data has {bytes} bytes, not {}: correct the size", size.raw()),
             );
         }
-        if let Some((hash, actual)) = hash.zip(sha1_of_base64(data).ok())
-            && hash.as_str().is_some_and(|stated| stated.trim() != actual)
-        {
-            self.out.error(
-                hash,
-                ATTACHMENT,
-                format_args!("the hash must be the SHA-1 of the data in base64, which is {actual}"),
-            );
+        let Some((hash, stated)) = hash.and_then(|hash| Some((hash, hash.as_str()?.trim()))) else {
+            return;
+        };
+        let Ok(digest) = sha1_of_base64(data) else { return };
+        let (actual, in_hex) =
+            (BASE64.encode(digest), digest.map(|byte| format!("{byte:02x}")).concat());
+        let message =
+            format_args!("the hash must be the SHA-1 of the data in base64, which is {actual}");
+        if stated.eq_ignore_ascii_case(&in_hex) {
+            self.out.defect(hash, ATTACHMENT, message);
+        } else if stated != actual {
+            self.out.error(hash, ATTACHMENT, message);
         }
     }
 
@@ -181,12 +212,12 @@ fn is_guide_page(system: &str) -> bool {
 }
 
 /// Decodes piece by piece, so that a large attachment is never copied.
-fn sha1_of_base64(data: &str) -> io::Result<String> {
+fn sha1_of_base64(data: &str) -> io::Result<[u8; 20]> {
     let mut decoder = DecoderReader::new(WithoutSpace(data.as_bytes()), &BASE64);
     let (mut hasher, mut buffer) = (Sha1::new(), [0; 3072]);
     loop {
         match decoder.read(&mut buffer)? {
-            0 => return Ok(BASE64.encode(hasher.finish())),
+            0 => return Ok(hasher.finish()),
             length => hasher.update(&buffer[..length]),
         }
     }

@@ -6,7 +6,7 @@ use pasgate_model::Node;
 use super::{Trail, Walker};
 use crate::conform::Demand;
 use crate::findings::{EXTENSION, Quoted, one_of};
-use crate::invariants::Formula;
+use crate::invariants::{Formula, context_condition};
 use crate::primitive::is_absolute;
 use crate::profile::{Context, Matcher, Profile, ROOT, Rule};
 use crate::run::Item;
@@ -144,7 +144,7 @@ impl<'a> Walker<'a> {
         if types.any(|shape| &*shape.path == path) {
             return true;
         }
-        let is_canonical = || trail.parent.is_none() && catalog.shape(trail.item.ty).is_canonical();
+        let is_canonical = || trail.parent.is_none() && catalog.shape(trail.item.ty).is_canonical;
         let Some(((before, name), parent)) = path.rsplit_once('.').zip(trail.parent) else {
             return matches!(path, "CanonicalResource" | "MetadataResource") && is_canonical();
         };
@@ -170,7 +170,17 @@ impl<'a> Walker<'a> {
             if !is_allowed && !profile.contexts.iter().any(selects_host) {
                 self.report_place(extension.node, profile);
             }
-            for formula in &profile.context_invariants {
+            if let Some((false, place)) =
+                context_condition(&self.run, &profile.name, host, extension)
+                    .filter(|_| profile.context_invariants.iter().any(Option::is_none))
+            {
+                self.out.error(
+                    extension.node,
+                    EXTENSION,
+                    format_args!("{} may stand only on {place}", profile.name),
+                );
+            }
+            for formula in profile.context_invariants.iter().flatten() {
                 if formula.holds(&self.run, host, Some(extension)) == Ok(false) {
                     self.out.error(
                         extension.node,

@@ -99,7 +99,8 @@ impl<'a> Walker<'a> {
         entries.iter().copied().filter(|entry| !reached.contains(&entry.resource.index())).collect()
     }
 
-    fn links_in(&self, node: Node<'a>) -> Vec<(Node<'a>, &'a str)> {
+    /// The URLs that a value holds.
+    pub(super) fn links_in(&self, node: Node<'a>) -> Vec<(Node<'a>, &'a str)> {
         let item = self.run.item(node);
         let Some(text) = node.as_str().filter(|_| item.is_well_formed()) else { return Vec::new() };
         match self.run.type_name(item.ty) {

@@ -186,7 +186,7 @@ impl<'a> Walker<'a> {
             );
         }
         if shape.special != Special::None {
-            self.datatype(item.node, shape.special, present);
+            self.datatype(&trail, shape.special, present);
         }
         for invariant in &shape.invariants {
             invariant.check(&self.run, item, &mut self.out);
@@ -204,7 +204,8 @@ impl<'a> Walker<'a> {
         let name = member.key().strip_prefix('_');
         let known = name.and_then(|name| shape.members.get(name)).filter(|known| {
             let is_attribute = shape.elements[usize::from(known.element)].facts.has("attribute");
-            matches!(known.form, Form::Primitive(_)) && !is_attribute
+            matches!(known.form, Form::Primitive(primitive) if primitive != Primitive::Xhtml)
+                && !is_attribute
         });
         let Some((name, known)) = name.zip(known) else {
             if member.key() != "resourceType" || parent.parent.is_some() {
@@ -216,7 +217,7 @@ impl<'a> Walker<'a> {
         if (member.kind() == Kind::Array) != known.repeats || member.items().len() == 0 {
             self.report_array(member, known);
         } else if twin.is_some_and(|twin| twin.items().len() < member.items().len()) {
-            self.out.error(
+            self.out.warning(
                 member,
                 JSON,
                 format_args!("_{name} has more items than {name}: pad {name} with null"),

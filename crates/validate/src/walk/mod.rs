@@ -2,6 +2,7 @@
 
 mod bundle;
 mod datatypes;
+mod definitions;
 mod extension;
 mod links;
 mod members;

@@ -1,12 +1,12 @@
 //! Where references lead, and whether they may lead there.
 
 use foldhash::HashMap;
-use pasgate_model::{Entry, Node, Target};
+use pasgate_model::{Entry, Node, Severity, Target};
 
 use super::Walker;
 use crate::conform::Demand;
 use crate::constraints::TypeRule;
-use crate::findings::{Fault, Findings, Quoted, REFERENCE, one_of};
+use crate::findings::{Fault, Findings, MISSING, Quoted, REFERENCE, one_of};
 use crate::primitive::is_absolute;
 use crate::run::{BundleIndex, Item, Run};
 use crate::shape::Special;
@@ -16,6 +16,8 @@ pub(crate) enum Resolution<'a> {
     Found(Node<'a>),
     /// FHIR's rules give no entry, but exactly one has the reference's type and id.
     ByTypeAndId(Node<'a>),
+    /// HL7's validator follows the reference, though not as a link of a document.
+    Loosely(Node<'a>),
     Ambiguous,
     Missing,
 }
@@ -23,7 +25,9 @@ pub(crate) enum Resolution<'a> {
 impl<'a> Resolution<'a> {
     pub fn resource(self) -> Option<Node<'a>> {
         match self {
-            Self::Found(resource) | Self::ByTypeAndId(resource) => Some(resource),
+            Self::Found(resource) | Self::ByTypeAndId(resource) | Self::Loosely(resource) => {
+                Some(resource)
+            }
             _ => None,
         }
     }
@@ -43,7 +47,7 @@ pub(crate) fn resolve<'a>(run: &Run<'a>, scope: usize, reference: &str) -> Resol
     let mut from = None;
     loop {
         let resolution = match (&inner.bundle, &inner.held) {
-            (Some(index), _) => in_bundle(index, reference, from),
+            (Some(index), _) => return in_bundle(index, reference, from),
             (_, Some(held)) if inner.item.node.is_resource("Parameters") => {
                 held.get(reference).map_or(Resolution::Missing, |&found| Resolution::Found(found))
             }
@@ -65,20 +69,19 @@ fn in_bundle<'a>(
 ) -> Resolution<'a> {
     let target = index.bundle.target_of(reference, from);
     if let Target::Entry(entry) = target {
-        let version = reference.split_once("/_history/").map(|(_, version)| version);
-        let is_other_version =
-            version.zip(version_of(entry)).is_some_and(|(wanted, has)| wanted != has);
-        return if is_other_version {
-            Resolution::Missing
-        } else {
-            Resolution::Found(entry.resource)
+        let wanted = reference.contains('_').then(|| reference.split_once("/_history/")).flatten();
+        return match wanted.map(|(_, wanted)| version_of(entry).map(|has| has == wanted)) {
+            None | Some(Some(true)) => Resolution::Found(entry.resource),
+            Some(Some(false)) => Resolution::Missing,
+            Some(None) => Resolution::Loosely(entry.resource),
         };
     }
     let url = absolute_url(reference, from.and_then(|entry| entry.full_url()).unwrap_or_default());
     match (index.by_url.get_or_init(|| by_url(index)).get(&url), target) {
-        (Some((entry, 1)), _) => Resolution::Found(entry.resource),
+        (Some((entry, 1)), _) if url.ends_with(reference) => Resolution::Found(entry.resource),
+        (_, Target::ByTypeAndId(entry)) => Resolution::ByTypeAndId(entry.resource),
+        (Some((entry, 1)), _) => Resolution::Loosely(entry.resource),
         (Some(_), _) => Resolution::Ambiguous,
-        (None, Target::ByTypeAndId(entry)) => Resolution::ByTypeAndId(entry.resource),
         (None, _) => Resolution::Missing,
     }
 }
@@ -125,14 +128,35 @@ impl<'a> Walker<'a> {
     pub(super) fn reference(&mut self, node: Node<'a>) {
         let Some(text) = node.str("reference").filter(|text| !text.is_empty()) else { return };
         let resolution = resolve(&self.run, self.scope, text);
-        if !matches!(resolution, Resolution::Found(_)) {
+        if !matches!(resolution, Resolution::Found(_) | Resolution::Loosely(_)) {
             self.report_unresolved(node, text, resolution);
         }
-        let Some(target) = resolution.resource() else { return };
-        self.run.link(node, target);
-        let Some(actual) = target.resource_type() else { return };
+        let entry = self.run.scopes[self.run.container(self.scope)].entry;
+        if let Some(entry) = entry.filter(|entry| {
+            entry.node.get("request").is_some()
+                && entry.full_url().is_none()
+                && !text.starts_with('#')
+        }) {
+            self.out.add(
+                Severity::Error,
+                entry.node,
+                Some("fullUrl"),
+                MISSING,
+                format_args!("an entry whose resource has references needs a fullUrl: add one"),
+            );
+        }
+        let target = resolution.resource();
+        target.into_iter().for_each(|target| self.run.link(node, target));
+        let Some(actual) =
+            target.and_then(Node::resource_type).or_else(|| named_type(&self.run, text))
+        else {
+            return;
+        };
         let stated = node.str("type").map(|name| name.rsplit('/').next().unwrap_or(name));
-        let named = text.split_once('/').filter(|_| !is_absolute(text)).map(|(name, _)| name);
+        let named = (target.is_some() && !is_absolute(text))
+            .then(|| text.split_once('/'))
+            .flatten()
+            .map(|(name, _)| name);
         if let Some(wrong) = stated.into_iter().chain(named).find(|name| *name != actual) {
             self.out.error(
                 node,
@@ -190,15 +214,17 @@ impl<'a> Walker<'a> {
             Resolution::Ambiguous => out.error(node, REFERENCE, format_args!("several entries match {quoted}: give each its own fullUrl, or refer to one version")),
             Resolution::ByTypeAndId(_) if index.is_pas => out.defect(node, REFERENCE, format_args!("{quoted} matches an entry only by type and id: refer to that entry's fullUrl")),
             Resolution::ByTypeAndId(_) => out.warning(node, REFERENCE, format_args!("{quoted} matches an entry only by type and id: refer to that entry's fullUrl")),
-            _ if !is_well_formed => out.error(node, REFERENCE, format_args!("the reference {quoted} is neither an absolute URL nor Type/id")),
-            _ if index.is_pas || text.starts_with("urn:") => out.warning(node, REFERENCE, format_args!("no entry of the Bundle has the fullUrl of {quoted}: add the resource")),
+            _ if !is_well_formed => out.defect(node, REFERENCE, format_args!("the reference {quoted} is neither an absolute URL nor Type/id")),
+            // PAS leaves the Claim out of its answer, and earlier Claims out of an update.
+ _ if index.is_pas && named_type(&self.run, text) == Some("Claim") => {}
+ _ if index.is_pas || text.starts_with("urn:") => out.warning(node, REFERENCE, format_args!("no entry of the Bundle has the fullUrl of {quoted}: add the resource")),
             _ => {}
         }
     }
 
     pub(super) fn local_canonical(&mut self, node: Node<'a>, text: &str) {
         if resolve(&self.run, self.scope, text).resource().is_none() {
-            self.out.error(
+            self.out.warning(
                 node,
                 REFERENCE,
                 format_args!(
@@ -243,7 +269,7 @@ pub(crate) fn check_target<'a>(
             .collect();
         allowed.dedup();
         let message = format_args!("{element} must refer to {}, not to {name}", one_of(allowed));
-        if certain.is_some() {
+        if certain.is_some() && node.get("reference").is_some() {
             out.error(node, REFERENCE, message)
         } else {
             out.warning(node, REFERENCE, message)

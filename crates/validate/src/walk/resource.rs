@@ -1,12 +1,11 @@
 //! Resources: their type, what they contain, and the profiles that they must conform to.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use pasgate_model::{Bundle, Kind, Node};
 
 use super::{Trail, Walker};
 use crate::conform::Demand;
-use crate::findings::{DEFINITION, FORMAT, Fault, PROFILE, Quoted, REFERENCE, TYPE};
-use crate::primitive::is_absolute;
+use crate::findings::{FORMAT, Fault, PROFILE, Quoted, REFERENCE, TYPE};
 use crate::run::{BundleIndex, Item, Scope};
 use crate::shape::TypeId;
 use crate::table::CORE;
@@ -57,11 +56,8 @@ impl<'a> Walker<'a> {
         if self.run.scopes[self.scope].held.is_some() {
             self.contained(node);
         }
-        if let Some(url) = node.get("url").filter(|_| shape.is_canonical())
-            && url.as_str().is_some_and(|url| !is_absolute(url))
-            && !self.run.scopes[self.scope].is_contained
-        {
-            self.out.error(url, DEFINITION, format_args!("a canonical URL must be absolute"));
+        if shape.is_canonical {
+            self.definition(node, &shape.path);
         }
         self.scope = parent.unwrap_or(0);
     }
@@ -182,7 +178,7 @@ impl<'a> Walker<'a> {
 
     fn contained(&mut self, container: Node<'a>) {
         let Some(contained) = container.get("contained") else { return };
-        let mentioned = local_references(container);
+        let mentions = self.local_references(container);
         for resource in contained.items().filter(|resource| resource.kind() == Kind::Object) {
             let mut demand = |holds: bool, key, message: &str| {
                 if !holds {
@@ -194,7 +190,10 @@ impl<'a> Walker<'a> {
                 }
             };
             let meta = |key| resource.get("meta").and_then(|meta| meta.get(key));
-            let is_used = resource.str("id").is_some_and(|id| mentioned.contains(id))
+            let is_used = resource
+                .str("id")
+                .and_then(|id| mentions.get(id))
+                .is_some_and(|ends| ends.iter().any(|&mention| !resource.contains(mention)))
                 || resource.descendants().any(|value| value.as_str() == Some("#"));
             demand(
                 resource.get("contained").is_none(),
@@ -225,21 +224,17 @@ impl<'a> Walker<'a> {
             }
         }
     }
-}
 
-/// The ids that values, links and images in a resource refer to as `#id`.
-fn local_references(resource: Node<'_>) -> HashSet<&str> {
-    let mut ids = HashSet::default();
-    for (key, text) in resource.descendants().filter_map(|node| Some((node.key(), node.as_str()?)))
-    {
-        if key == "div" {
-            let links = text.split(['"', '\'']).filter_map(|part| part.strip_prefix('#'));
-            ids.extend(links);
-        } else {
-            ids.extend(text.strip_prefix('#'));
+    /// For each id that references, URIs and narratives mention as `#id`, the first and last to do so.
+    fn local_references(&self, resource: Node<'a>) -> HashMap<&'a str, [Node<'a>; 2]> {
+        let mut mentions = HashMap::default();
+        for (node, text) in resource.descendants().flat_map(|node| self.links_in(node)) {
+            if let Some(id) = text.strip_prefix('#') {
+                mentions.entry(id).or_insert([node; 2])[1] = node;
+            }
         }
+        mentions
     }
-    ids
 }
 
 fn index_parameters<'a>(

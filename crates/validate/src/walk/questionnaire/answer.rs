@@ -18,9 +18,6 @@ impl<'a> Form<'_, 'a> {
         let allowed = value_names(kind);
         let fault = if !allowed.is_empty() && !allowed.contains(&value.key()) {
             Some(format!("be {}, as the question is of type {kind}", one_of(allowed)))
-        } else if kind == "string" && value.as_str().is_some_and(|text| text.contains(['\r', '\n']))
-        {
-            Some("be one line".into())
         } else {
             let is_free_text = kind == "open-choice" && value.key() == "valueString";
             let outside =

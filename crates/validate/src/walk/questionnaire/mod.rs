@@ -111,7 +111,7 @@ impl<'a> Form<'_, 'a> {
             [] if is_demanded => {
                 self.out.error(holder, ANSWER, format_args!("the item {link} is required: add it"))
             }
-            [_, second, ..] if !is_set(question, "repeats") || !is_group => {
+            [_, second, ..] if !is_set(question, "repeats") => {
                 self.out.error(
                     *second,
                     ANSWER,
@@ -128,7 +128,7 @@ impl<'a> Form<'_, 'a> {
                     ANSWER,
                     format_args!("the item {link} is required: answer it"),
                 );
-            } else if is_enabled == Some(false) && has_content && self.is_final {
+            } else if is_enabled == Some(false) && has_content {
                 self.out.error(
                     item,
                     ANSWER,
