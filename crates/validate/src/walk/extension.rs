@@ -109,6 +109,12 @@ impl<'a> Walker<'a> {
                     Quoted(url)
                 ),
             );
+        } else if catalog.type_at(url).is_some() {
+            self.out.error(
+                node,
+                EXTENSION,
+                format_args!("{} is a type, not an extension", Quoted(url)),
+            );
         } else if trail.name == "modifierExtension" {
             self.out.error(node, EXTENSION, format_args!("the modifier extension {} is unknown and could change what its element means: remove it, or load its package", Quoted(url)));
         } else {

@@ -144,7 +144,7 @@ impl<'a> Walker<'a> {
             self.out.error(
                 item.node,
                 TYPE,
-                format_args!("{url} does not describe a {}", self.run.type_name(item.ty)),
+                format_args!("{} does not describe a {}", Quoted(url), self.run.type_name(item.ty)),
             );
         }
         true
