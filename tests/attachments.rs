@@ -248,11 +248,12 @@ async fn forty_megabytes_pass_through_in_under_five_times_their_size() {
         BASE64_STANDARD.encode(openssl::sha::sha1(&file))
     );
     let status = std::fs::read_to_string(format!("/proc/{}/status", gateway.pid())).unwrap();
-    let peak = status.lines().find_map(|line| {
-        line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<usize>().ok()
-    });
-    println!("peak memory: {peak:?} kB");
-    assert!(peak.unwrap() * 1024 < 5 * SIZE);
+    let bytes = |name: &str| {
+        let line = status.lines().find_map(|line| line.strip_prefix(name)).unwrap();
+        1024 * line.trim().trim_end_matches(" kB").parse::<usize>().unwrap()
+    };
+    // The mapped program is left out: unoptimized, it is several times its real size.
+    assert!(bytes("VmHWM:") - bytes("RssFile:") < 5 * SIZE);
 }
 
 #[tokio::test]

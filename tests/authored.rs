@@ -15,8 +15,11 @@ const RULES: &str = "
 async fn assert_resources_valid(server: &Server, version: &str, response: &Value) {
     let id = authorization_id(response);
     // CDex 2.1.0 builds on the codes of PAS 2.1.0, on whichever base its Task is read.
-assert_valid("2.1.0", &server.get(&format!("/fhir/{version}/Task?identifier={id}")).await.expect(200));
-for path in [format!("Claim/{id}"), format!("ClaimResponse/{id}")] {
+    assert_valid(
+        "2.1.0",
+        &server.get(&format!("/fhir/{version}/Task?identifier={id}")).await.expect(200),
+    );
+    for path in [format!("Claim/{id}"), format!("ClaimResponse/{id}")] {
         assert_valid(version, &server.get(&format!("/fhir/{version}/{path}")).await.expect(200));
     }
 }

@@ -8,6 +8,8 @@ use crate::{Entry, Json, Node, json};
 
 /// Ids of Tasks start here, clear of those of the other derived entries.
 const FIRST_TASK: u32 = 0x100;
+/// The broadest LOINC attachment code, to stand beside a PWK code.
+const MEDICAL_RECORDS: &str = "11503-0";
 
 impl<'a> Relay<'a> {
     /// One Task entry for each kind of request.
@@ -91,7 +93,15 @@ impl<'a> Relay<'a> {
             Wanted::Questionnaire(context) => {
                 (dialect.questionnaire_input, "valueString", context.into())
             }
-            _ => ("attachments-needed", "valueCodeableConcept", request.document_concept()),
+            _ => {
+                let mut wanted = request.document_concept();
+                if dialect.task_needs_loinc && request.kind() == RequestKind::Report {
+                    wanted
+                        .member("coding")
+                        .push(json!({ "system": system::LOINC, "code": MEDICAL_RECORDS }));
+                }
+                ("attachments-needed", "valueCodeableConcept", wanted)
+            }
         };
         let line = extension(
             dialect.task_line_extension,

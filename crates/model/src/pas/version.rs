@@ -48,6 +48,8 @@ pub struct Dialect {
     pub task_line_extension: &'static str,
     /// The type of that extension's value.
     pub task_line_value: &'static str,
+    /// A Task can ask for a document only by a LOINC code.
+    pub task_needs_loinc: bool,
     /// The code of the Task input that asks for a questionnaire.
     pub questionnaire_input: &'static str,
     /// That input is an Identifier, not a string.
@@ -76,6 +78,7 @@ const V2_1_0: Dialect = Dialect {
     update_relationship: "prior",
     task_line_extension: url::PA_LINE_NUMBER,
     task_line_value: "valueInteger",
+    task_needs_loinc: true,
     questionnaire_input: "questionnaire-context",
     questionnaire_input_is_identifier: false,
     line_number_on_request_root: false,
@@ -88,6 +91,7 @@ const V2_0_1: Dialect = Dialect {
     number: "2.0.1",
     grants_in_add_item: false,
     update_includes_prior_claim: false,
+    task_needs_loinc: false,
     questionnaire_input: "questionnaires-needed",
     questionnaire_input_is_identifier: true,
     subscription_content: "id-only",
@@ -106,6 +110,7 @@ const V2_2_1: Dialect = Dialect {
     has_document_information: true,
     task_line_extension: url::SERVICE_LINE_NUMBER,
     task_line_value: "valuePositiveInt",
+    task_needs_loinc: false,
     line_number_on_request_root: true,
     fixes_subscription_content: true,
     ..V2_1_0
