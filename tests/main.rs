@@ -10,6 +10,7 @@ mod capabilities;
 mod delivery;
 mod faults;
 mod inquire;
+mod neighbours;
 mod reference_inputs;
 mod security;
 mod storage;

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
 use pasgate_auth::signature::TrustAnchors;
-use pasgate_model::pas::Strictness;
+use pasgate_model::pas::{PasVersion, Strictness};
 use pasgate_store::{FileStore, Store};
+use pasgate_validate::Validator;
 
 use crate::Payer;
 use crate::control_numbers::ControlNumbers;
@@ -14,6 +15,8 @@ pub struct Settings {
     pub payers: Vec<Payer>,
     pub subscriptions: SubscriptionSettings,
     pub strictness: Strictness,
+    /// Those with further packages. A version that has none here uses the built-in one.
+    pub validators: Vec<(PasVersion, Validator)>,
     pub workflow: crate::workflow::WorkflowSettings,
     /// Documents that come before their request are kept for it, not refused.
     pub hold_unsolicited: bool,

@@ -21,6 +21,8 @@ pub struct Payer {
     pub identifiers: Vec<String>,
     pub link: Link,
     pub policy: DeliveryPolicy,
+    /// The SMART launch URL of the DTR app that fills in its questionnaires.
+    pub dtr_launch_url: Option<String>,
 }
 
 #[non_exhaustive]
@@ -68,7 +70,14 @@ impl Default for DeliveryPolicy {
 impl Payer {
     pub fn new(id: impl Into<String>, identifiers: Vec<String>, link: Link) -> Self {
         let id = id.into();
-        Self { name: id.clone(), id, identifiers, link, policy: DeliveryPolicy::default() }
+        Self {
+            name: id.clone(),
+            id,
+            identifiers,
+            link,
+            policy: DeliveryPolicy::default(),
+            dtr_launch_url: None,
+        }
     }
 
     /// The `submissionChannel` of its cases.

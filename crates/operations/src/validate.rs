@@ -42,7 +42,8 @@ impl Gateway {
     }
 
     pub(crate) fn validator(&self, version: PasVersion) -> &Validator {
-        Validator::builtin(version)
+        let own = self.settings().validators.iter().find(|(own, _)| *own == version);
+        own.map_or_else(|| Validator::builtin(version), |(_, validator)| validator)
     }
 
     fn options(&self) -> Options<'static> {

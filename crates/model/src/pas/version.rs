@@ -39,6 +39,8 @@ pub struct Dialect {
     pub details_answers: bool,
     /// A document in `supportingInfo` needs the `documentInformation` extension.
     pub has_document_information: bool,
+    /// Its item extensions may stand on `ExplanationOfBenefit.item`, where PDex puts them.
+    pub extends_explanation_items: bool,
     /// An update Bundle holds the Claim that it changes.
     pub update_includes_prior_claim: bool,
     /// The code of `Claim.related.relationship` on an update. The prose of 2.0.1 says `replaces`,
@@ -74,6 +76,7 @@ const V2_1_0: Dialect = Dialect {
     has_transmission_identifiers: false,
     details_answers: false,
     has_document_information: false,
+    extends_explanation_items: false,
     update_includes_prior_claim: true,
     update_relationship: "prior",
     task_line_extension: url::PA_LINE_NUMBER,
@@ -108,6 +111,7 @@ const V2_2_1: Dialect = Dialect {
     has_transmission_identifiers: true,
     details_answers: true,
     has_document_information: true,
+    extends_explanation_items: true,
     task_line_extension: url::SERVICE_LINE_NUMBER,
     task_line_value: "valuePositiveInt",
     task_needs_loinc: false,

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use uuid::Uuid;
 
-use super::url::system;
+use super::url::{DATA_ABSENT_REASON, system};
 use crate::{Json, json};
 
 /// A CodeableConcept with one coding.
@@ -15,6 +15,11 @@ pub fn concept<'a>(system: &'a str, code: impl Into<Json<'a>>) -> Json<'a> {
 pub fn extension<'a>(url: &'a str, key: &'a str, value: impl Into<Json<'a>>) -> Json<'a> {
     let value = value.into();
     if value.is_absent() { Json::Absent } else { json!({ "url": url }).with(key, value) }
+}
+
+/// Stands in for a required element whose value is not known.
+pub fn unknown<'a>() -> Json<'a> {
+    json!({ "extension": [extension(DATA_ABSENT_REASON, "valueCode", "unknown")] })
 }
 
 /// A FHIR instant, to the second.

@@ -36,7 +36,7 @@ impl Verdict {
         }
     }
 
-    pub(super) fn to_outcome(&self) -> Outcome {
+    pub(crate) fn to_outcome(&self) -> Outcome {
         match self {
             Self::Pended(wanted) if wanted.is_empty() => Outcome::Pended,
             Self::Pended(wanted) => {

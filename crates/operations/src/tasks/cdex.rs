@@ -1,13 +1,13 @@
 //! Writes one CDex attachment-request Task.
 
 use pasgate_model::pas::url::{self, system};
-use pasgate_model::pas::write::{concept, extension, instant, urn, uuid_identifier};
+use pasgate_model::pas::write::{concept, extension, instant, unknown, urn, uuid_identifier};
 use pasgate_model::pas::{InformationRequest, Request, RequestKind, Wanted};
 use pasgate_model::{Json, json};
 
 use super::Task;
 use crate::Audience;
-use crate::attachments::{AttachmentSet, distinct};
+use crate::attachments::AttachmentSet;
 
 const PROFILE: &str =
     "http://hl7.org/fhir/us/davinci-cdex/StructureDefinition/cdex-task-attachment-request";
@@ -81,13 +81,7 @@ impl<'a> Task<'a> {
 
     /// What was sent in answer. A questionnaire Task takes one output only.
     fn outputs(self, sets: &'a [AttachmentSet]) -> Json<'a> {
-        let round = self
-            .case
-            .document_requests
-            .iter()
-            .position(|other| other.action == self.request.action)
-            .map(|at| at + 1);
-        let mut sent = distinct(sets.iter().filter(|set| Some(set.round) == round));
+        let mut sent = self.case.sent_for(self.request, sets);
         if self.kind == RequestKind::Questionnaire {
             sent = sent
                 .iter()
@@ -100,10 +94,8 @@ impl<'a> Task<'a> {
         sent.into_iter().map(|sent| json!({ "type": self.item_type(), "valueReference": { "reference": sent.reference() } })).collect()
     }
 
-    fn patient(self, request: &Request<'a>) -> Json<'a> {
+    pub(super) fn patient(self, request: &Request<'a>) -> Json<'a> {
         let (member, patient) = (&self.case.summary.member, request.follow(&["patient"]));
-        let unknown =
-            || json!({ "extension": [extension(url::DATA_ABSENT_REASON, "valueCode", "unknown")] });
         let mut identifiers =
             patient.into_iter().chain(request.coverage()).flat_map(|owner| owner.identifiers());
         let id_system =
@@ -128,7 +120,7 @@ impl<'a> Task<'a> {
 }
 
 /// CDex wants a canonical URL, where PAS has any text that DTR retrieves the questionnaire by.
-fn as_canonical(context: &str) -> String {
+pub(super) fn as_canonical(context: &str) -> String {
     if context.contains(':') && !context.contains(char::is_whitespace) {
         return context.to_owned();
     }

@@ -1,12 +1,15 @@
 //! A payer's requests for documents, as CDex attachment-request Tasks.
 
 mod cdex;
+mod questionnaire;
 mod search;
 
 use pasgate_model::pas::RequestKind;
 use pasgate_store::Table;
 
+use crate::attachments::{Attachment, AttachmentSet, distinct};
 use crate::case::{Case, CaseChange, DocumentRequest};
+use crate::data_request::DATA_REQUEST_MARK;
 use crate::documents::{Documents, request_in};
 use crate::error::Result;
 use crate::{Audience, Caller, Error, Gateway};
@@ -21,6 +24,8 @@ struct Task<'a> {
     case: &'a Case,
     request: &'a DocumentRequest,
     kind: RequestKind,
+    /// Absent for the CDex Task itself.
+    offer: Option<questionnaire::Offer<'a>>,
 }
 
 impl Task<'_> {
@@ -29,13 +34,18 @@ impl Task<'_> {
             let kinds = RequestKind::ALL
                 .into_iter()
                 .filter(|kind| request.wanted.iter().any(|wanted| wanted.kind() == *kind));
-            kinds.map(move |kind| Task { case, request, kind })
+            kinds.map(move |kind| Task { case, request, kind, offer: None })
         })
     }
 
     /// Also the id of the PAS Task in a response Bundle.
     fn id(&self) -> String {
-        self.kind.task_id(self.case.id, self.request.action)
+        let suffix = self.offer.map(|offer| offer.id_suffix()).unwrap_or_default();
+        self.kind.task_id(self.case.id, self.request.action) + &suffix
+    }
+
+    fn code(&self) -> &'static str {
+        self.offer.map_or(self.kind.task_code(), |offer| offer.code())
     }
 
     fn status(&self) -> &'static str {
@@ -44,6 +54,18 @@ impl Task<'_> {
             Some(resolution) if resolution.attachment_ids.is_empty() => "cancelled",
             Some(_) => "completed",
         }
+    }
+}
+
+impl Case {
+    /// The documents that were sent in answer to one of its requests.
+    pub(crate) fn sent_for<'a>(
+        &self,
+        request: &DocumentRequest,
+        sets: &'a [AttachmentSet],
+    ) -> Vec<&'a Attachment> {
+        let at = self.document_requests.iter().position(|other| other.action == request.action);
+        distinct(sets.iter().filter(|set| Some(set.round) == at.map(|at| at + 1)))
     }
 }
 
@@ -66,6 +88,9 @@ impl Gateway {
         audience: &Audience,
         id: &str,
     ) -> Result<Vec<u8>> {
+        if id.contains(DATA_REQUEST_MARK) {
+            return self.read_data_request(caller, id).await;
+        }
         let case = self.case_named(caller, id.split('.').next().unwrap_or_default()).await?;
         let written = self.write_tasks(&case, audience, |task| task.id() == id).await?;
         written.into_iter().next().map(|(_, task)| task).ok_or(Error::NotFound("Task"))
@@ -78,15 +103,20 @@ impl Gateway {
         audience: &Audience,
         is_chosen: impl Fn(&Task<'_>) -> bool,
     ) -> Result<Vec<(String, Vec<u8>)>> {
-        let tasks: Vec<_> = Task::all_of(case).filter(is_chosen).collect();
+        let app_url = self.payer(&case.payer).and_then(|payer| payer.dtr_launch_url.as_deref());
+        let tasks: Vec<_> = Task::all_of(case)
+            .flat_map(|task| task.with_offers(app_url))
+            .filter(is_chosen)
+            .collect();
         let Some(message) = case.shown_request().filter(|_| !tasks.is_empty()) else {
             return Ok(Vec::new());
         };
         let bundle = Documents::default().get(self, message.id).await?;
         let (request, sets) = (request_in(&bundle)?, self.attachment_sets(case.id).await?);
-        Ok(tasks
-            .iter()
-            .map(|task| (task.id(), task.to_cdex(&request, &sets, audience).to_vec()))
-            .collect())
+        let write = |task: &Task<'_>| match task.offer {
+            Some(offer) => task.to_offer(offer, &request, &sets, audience).to_vec(),
+            None => task.to_cdex(&request, &sets, audience).to_vec(),
+        };
+        Ok(tasks.iter().map(|task| (task.id(), write(task))).collect())
     }
 }

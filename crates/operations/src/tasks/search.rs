@@ -41,7 +41,7 @@ impl TaskSearch {
         let allows = |values: &[String], own: &str| {
             values.is_empty() || values.iter().any(|value| value == own)
         };
-        allows(&self.statuses, task.status()) && allows(&self.codes, task.kind.task_code())
+        allows(&self.statuses, task.status()) && allows(&self.codes, task.code())
     }
 }
 

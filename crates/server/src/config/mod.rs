@@ -18,8 +18,9 @@ use std::path::{Path, PathBuf};
 use pasgate_auth::SecretHash;
 use pasgate_auth::signature::TrustAnchors;
 use pasgate_model::Secret;
-use pasgate_model::pas::Strictness;
+use pasgate_model::pas::{PasVersion, Strictness};
 use pasgate_operations::Settings;
+use pasgate_validate::Validator;
 use serde::Deserialize;
 use url::Url;
 
@@ -56,6 +57,8 @@ pub(crate) struct Config {
     pub allow_private_endpoints: bool,
     pub subscriptions: subscriptions::SubscriptionsConfig,
     pub validation: Strictness,
+    /// Further FHIR packages, whose profiles then hold for the resources that declare them.
+    pub packages: Vec<PathBuf>,
     pub hold_unsolicited: bool,
     /// A PEM file of the authorities whose certificates may sign attachments.
     pub signature_ca_file: Option<PathBuf>,
@@ -85,6 +88,7 @@ impl Default for Config {
             allow_private_endpoints: false,
             subscriptions: subscriptions::SubscriptionsConfig::default(),
             validation: Strictness::default(),
+            packages: Vec::new(),
             hold_unsolicited: false,
             signature_ca_file: None,
             log: LogLevel::default(),
@@ -143,6 +147,11 @@ impl Config {
     pub fn settings(&self) -> Result<Settings, ConfigError> {
         let mut settings = Settings::default();
         settings.strictness = self.validation;
+        for version in PasVersion::ALL.into_iter().filter(|_| !self.packages.is_empty()) {
+            let validator = Validator::with_packages(version, &self.packages)
+                .map_err(|error| ConfigError(format!("packages: {error}")))?;
+            settings.validators.push((version, validator));
+        }
         settings.hold_unsolicited = self.hold_unsolicited;
         if let Some(path) = &self.signature_ca_file {
             let anchors = TrustAnchors::from_pem(&read_file("signature_ca_file", path)?);

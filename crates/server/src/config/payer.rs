@@ -36,6 +36,7 @@ pub(crate) struct PayerConfig {
     pub notifications: Option<super::subscriptions::NotificationsConfig>,
     pub min_poll_interval_ms: Option<NonZeroU32>,
     pub max_poll_interval_ms: Option<NonZeroU32>,
+    pub dtr_launch_url: Option<url::Url>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -70,6 +71,11 @@ impl PayerConfig {
         let mut payer = Payer::new(&self.id, self.identifiers.clone(), link);
         payer.name = self.name.clone().unwrap_or(payer.name);
         payer.policy = policy;
+        if self.dtr_launch_url.as_ref().is_some_and(|url| !matches!(url.scheme(), "http" | "https"))
+        {
+            return Err(ConfigError("dtr_launch_url must start with https:// or http://".into()));
+        }
+        payer.dtr_launch_url = self.dtr_launch_url.clone().map(String::from);
         Ok(payer)
     }
 

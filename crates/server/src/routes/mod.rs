@@ -4,6 +4,7 @@ mod fhir;
 mod health;
 mod notifications;
 mod oauth;
+mod reports;
 mod workflow;
 mod x12;
 
@@ -56,6 +57,7 @@ fn table() -> Table {
     notifications::routes(&mut table);
     health::routes(&mut table);
     oauth::routes(&mut table);
+    reports::routes(&mut table);
     workflow::routes(&mut table);
     x12::routes(&mut table);
     table

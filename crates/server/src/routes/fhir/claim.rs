@@ -1,6 +1,7 @@
 use actix_web::http::Method;
 use actix_web::{HttpResponse, web};
 use pasgate_auth::Permission::{Create, Read, Search};
+use pasgate_operations::reports::MeteredCall;
 
 use super::{Base, fhir_ok};
 use crate::body::Body;
@@ -44,7 +45,11 @@ async fn submit(
     Base(audience): Base,
     body: Body,
 ) -> Result<HttpResponse, ApiError> {
-    Ok(fhir_ok(client.gateway().submit(&client.caller, &audience, body.json().await?).await?))
+    let body = body.json().await?;
+    let call = MeteredCall::submission(&body);
+    let result = client.gateway().submit(&client.caller, &audience, body).await;
+    call.finish(client.gateway(), &client.caller, &result);
+    Ok(fhir_ok(result?))
 }
 
 async fn inquire(
@@ -52,7 +57,11 @@ async fn inquire(
     Base(audience): Base,
     body: Body,
 ) -> Result<HttpResponse, ApiError> {
-    Ok(fhir_ok(client.gateway().inquire(&client.caller, &audience, body.json().await?).await?))
+    let body = body.json().await?;
+    let call = MeteredCall::inquiry(&body);
+    let result = client.gateway().inquire(&client.caller, &audience, body).await;
+    call.finish(client.gateway(), &client.caller, &result);
+    Ok(fhir_ok(result?))
 }
 
 async fn read_claim(client: Authorized, id: web::Path<String>) -> Result<HttpResponse, ApiError> {

@@ -2,6 +2,10 @@
 
 mod attachment;
 mod claim;
+mod data_request;
+mod explanation;
+mod group;
+mod message;
 mod metadata;
 mod subscription;
 mod task;
@@ -22,6 +26,10 @@ pub(super) fn routes(table: &mut Table) {
     claim::routes(table);
     attachment::routes(table);
     task::routes(table);
+    data_request::routes(table);
+    explanation::routes(table);
+    group::routes(table);
+    message::routes(table);
     validate::routes(table);
     metadata::routes(table);
     subscription::routes(table);
