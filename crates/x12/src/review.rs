@@ -23,6 +23,8 @@ const TIERS: [(Tier, &str, char); 6] = [
     (Tier::Service, "SS", 'F'),
 ];
 
+/// Far beyond any real request. A level of ten bytes becomes kilobytes of FHIR.
+const MOST_LEVELS: usize = 10_000;
 const LEVEL_ORDER: [&str; 17] = [
     "TRN", "AAA", "UM", "HCR", "REF", "DTP", "HI", "SV1", "SV2", "SV3", "TOO", "HSD", "CRC", "CL1",
     "CR6", "PWK", "MSG",
@@ -217,7 +219,13 @@ impl Review {
         let guide = guide(transaction, &header)?;
         let mut levels: Vec<Level> = Vec::new();
         for segment in segments {
+            let is_full = levels.len() == MOST_LEVELS;
             match levels.last_mut() {
+                _ if segment.is("HL") && is_full => {
+                    return Err(
+                        segment.fault(0, format!("a 278 may have {MOST_LEVELS} levels at most"))
+                    );
+                }
                 _ if segment.is("HL") => {
                     let tier = TIERS.iter().find(|(_, code, _)| segment.has(3, code));
                     let (tier, ..) = *tier.ok_or_else(|| {

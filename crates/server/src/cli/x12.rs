@@ -3,7 +3,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
+use pasgate_model::pas::url::profile;
 use pasgate_model::{Document, Json, PasVersion};
+use pasgate_validate::{Options, Validator};
 use pasgate_x12::{Context, Conversion, Settings};
 
 use super::Failure;
@@ -32,9 +34,9 @@ enum Direction {
     ToFhir {
         #[command(flatten)]
         input: Input,
-        /// The PAS version to write
-        #[arg(long, value_name = "VERSION", default_value_t)]
-        pas: PasVersion,
+        /// The PAS version to write [default: the one that --request conforms to, else 2.1.0]
+        #[arg(long, value_name = "VERSION")]
+        pas: Option<PasVersion>,
         /// The address that Tasks give for sending documents
         #[arg(long, value_name = "URL")]
         attachment_url: Option<url::Url>,
@@ -79,7 +81,8 @@ impl X12 {
                 from_fhir(&conversion, &input.file)?
             }
             Direction::ToFhir { pas, attachment_url, .. } => {
-                conversion.context.version = *pas;
+                conversion.context.version =
+                    pas.or_else(|| version_of(request.as_ref()?)).unwrap_or_default();
                 conversion.attachment_url =
                     attachment_url.as_ref().map_or(conversion.attachment_url, url::Url::as_str);
                 to_fhir(&conversion, &input.file)?
@@ -99,6 +102,14 @@ impl Input {
         let config = Config::load(self.config.as_deref(), std::env::vars_os());
         config.and_then(|config| config.x12_settings_of(payer)).map_err(Failure::usage)
     }
+}
+
+fn version_of(request: &Document) -> Option<PasVersion> {
+    let options = Options::lenient().errors_only().profile(profile::REQUEST_BUNDLE);
+    let conforms = |version: &PasVersion| {
+        Validator::builtin(*version).validate(request.root(), &options).is_valid()
+    };
+    [PasVersion::V2_1_0, PasVersion::V2_2_1, PasVersion::V2_0_1].into_iter().find(conforms)
 }
 
 fn from_fhir(conversion: &Conversion<'_>, file: &Path) -> Result<Vec<String>, Failure> {

@@ -23,7 +23,7 @@ const ACCIDENTS: codes::Table = codes::Table(&[
 
 impl<'a> Mapper<'_, 'a> {
     /// The item that gives the event its category: an admission, else the first that still stands.
-    pub(super) fn event_category(&self, request: &Request<'a>, is_inquiry: bool) -> Category<'a> {
+    pub(super) fn event_category(&self, request: &Request<'a>) -> Category<'a> {
         let rank = |item: &Item<'_>| {
             (item.is_cancelled(), item.extension_code(url::SERVICE_ITEM_REQUEST_TYPE) != Some("AR"))
         };
@@ -33,7 +33,7 @@ impl<'a> Mapper<'_, 'a> {
             .map(|item| Category::of(item.node))
             .unwrap_or_default();
         category.certification = match category.certification {
-            _ if is_inquiry => None,
+            _ if self.is_inquiry => None,
             _ if request.cancels_everything() => Some("3"),
             Some("I") | None if request.is_update() => Some("S"),
             stated => stated.or(Some("I")),
@@ -112,9 +112,9 @@ impl<'a> Mapper<'_, 'a> {
     }
 
     /// The diagnoses in the order of HI, which has the principal one first.
-    pub(super) fn ordered_diagnoses(&mut self, claim: Node<'a>, is_inquiry: bool) -> Vec<Node<'a>> {
+    pub(super) fn ordered_diagnoses(&mut self, claim: Node<'a>) -> Vec<Node<'a>> {
         let mut diagnoses: Vec<_> = claim.list("diagnosis").collect();
-        if is_inquiry && diagnoses.len() > 1 {
+        if self.is_inquiry && diagnoses.len() > 1 {
             self.note("an inquiry takes one diagnosis, so this one asks for any");
             diagnoses.clear();
         }

@@ -1,5 +1,7 @@
 //! FHIR to X12.
 
+mod answer;
+mod contact;
 mod event;
 mod paperwork;
 mod party;
@@ -23,12 +25,13 @@ use crate::{Context, Error, ErrorKind, Settings};
 struct Mapper<'r, 'a> {
     bundle: &'r Bundle<'a>,
     settings: &'r Settings,
+    is_inquiry: bool,
     notes: Vec<String>,
 }
 
 impl<'r, 'a> Mapper<'r, 'a> {
     fn new(bundle: &'r Bundle<'a>, settings: &'r Settings) -> Self {
-        Self { bundle, settings, notes: Vec::new() }
+        Self { bundle, settings, is_inquiry: false, notes: Vec::new() }
     }
 
     fn note(&mut self, note: impl Into<String>) {

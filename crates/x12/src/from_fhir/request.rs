@@ -43,27 +43,23 @@ impl<'r, 'a> Submission<'r, 'a> {
             return Err(unmappable("the Claim has no item"));
         }
         let mut mapper = Mapper::new(request.bundle(), context.settings);
+        mapper.is_inquiry = is_inquiry;
         let mut levels = mapper.parties(claim, request.coverage())?;
         let ends = mapper.ends(claim, name_id(&levels[1]), name_id(&levels[0]));
-        let category = mapper.event_category(request, is_inquiry);
+        let category = mapper.event_category(request);
         let is_reservation = category.request == Some("IN") && !is_inquiry;
         let header = mapper.header(
             if is_inquiry { "28" } else { "13" },
             is_reservation.then_some("RU"),
             context,
         );
-        let event = Event {
-            request,
-            category,
-            diagnoses: mapper.ordered_diagnoses(claim, is_inquiry),
-            is_inquiry,
-        };
+        let event = Event { request, category, diagnoses: mapper.ordered_diagnoses(claim) };
         let mut body = vec![mapper.event(request, &event.category, &event.diagnoses)?];
         for item in request.items() {
             body.push(mapper.service(&event, item)?);
         }
         let stem = body[0].own.get("TRN", 2).or(header.get(3)).unwrap_or_default().to_owned();
-        mapper.trace_items(request, &mut body, &stem, is_inquiry);
+        mapper.trace_items(request, &mut body, &stem);
         let documents = if is_inquiry || request.cancels_everything() {
             Vec::new()
         } else {
@@ -191,7 +187,7 @@ pub(super) fn name_id(level: &Level) -> Option<&str> {
 
 impl<'a> Mapper<'_, 'a> {
     /// X12 has no line numbers, so each line of a request gets a trace number that is its alone.
-    fn trace_items(&self, request: &Request<'a>, body: &mut [Level], stem: &str, is_inquiry: bool) {
+    fn trace_items(&self, request: &Request<'a>, body: &mut [Level], stem: &str) {
         let Some((event, lines)) = body.split_first_mut() else { return };
         let assigner = event.own.get("TRN", 3).unwrap_or(self.settings.assigner());
         let own_traces = |item: Node<'a>| -> Vec<Segment> {
@@ -208,7 +204,7 @@ impl<'a> Mapper<'_, 'a> {
         }
         for (line, item) in lines.iter_mut().zip(request.items()) {
             let mut traces = own_traces(item.node);
-            if !is_inquiry
+            if !self.is_inquiry
                 && !traces
                     .iter()
                     .any(|trace| trace.get(2).and_then(|number| uses.get(number)) == Some(&1))

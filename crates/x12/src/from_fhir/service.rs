@@ -63,7 +63,6 @@ pub(super) struct Event<'r, 'a> {
     pub request: &'r Request<'a>,
     pub category: Category<'a>,
     pub diagnoses: Vec<Node<'a>>,
-    pub is_inquiry: bool,
 }
 
 impl<'a> Mapper<'_, 'a> {
@@ -88,7 +87,7 @@ impl<'a> Mapper<'_, 'a> {
             .map_err(|error| error.about(format_args!("item {}", item.sequence)))?;
         let mut category = Category::of(node);
         category.certification = match (category.certification, text_of(node, url::INFO_CHANGED)) {
-            _ if event.is_inquiry => None,
+            _ if self.is_inquiry => None,
             _ if item.is_cancelled() || event.request.cancels_everything() => Some("3"),
             (Some("I") | None, Some("changed"))
                 if event.request.is_update() && self.was_requested(event.request, item) =>
@@ -98,7 +97,7 @@ impl<'a> Mapper<'_, 'a> {
             (stated, _) => stated.or(Some("I")),
         };
         let has_service = own.service().is_some();
-        if !has_service && category.service.is_none() && !event.is_inquiry {
+        if !has_service && category.service.is_none() && !self.is_inquiry {
             return Err(unmappable(format!(
                 "item {} needs a procedure code or a service category",
                 item.sequence
@@ -106,7 +105,7 @@ impl<'a> Mapper<'_, 'a> {
         }
         own.add(category.segment_below(&event.category, !has_service));
         own.add(numbers(node));
-        if event.is_inquiry {
+        if self.is_inquiry {
             own.add(
                 code_of(node, url::REVIEW_ACTION_CODE).map(|action| segment!("HCR", 1 => action)),
             );
@@ -231,11 +230,15 @@ impl<'a> Mapper<'_, 'a> {
             return Ok(Some(components));
         };
         (components[0], components[1]) = (qualifier.into(), code);
-        let modifiers: Vec<_> = item
+        let mut modifiers: Vec<_> = item
             .list("modifier")
             .chain(item.extensions("modifier").filter_map(|own| own.choice("value")))
             .filter_map(Node::code)
             .collect();
+        if self.is_inquiry && modifiers.iter().any(|modifier| modifier.len() != 2) {
+            self.note("a modifier is not one of two characters, so the inquiry asks for any");
+            modifiers.clear();
+        }
         if modifiers.len() > 4 {
             return Err(unmappable("X12 takes at most four modifiers"));
         }

@@ -3,8 +3,11 @@
 mod answer;
 mod asked;
 mod claim;
+mod decision;
 mod event;
+mod grant;
 mod identity;
+mod item;
 mod lines;
 mod party;
 mod remarks;

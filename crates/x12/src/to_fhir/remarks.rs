@@ -14,6 +14,9 @@ use crate::syntax::Segment;
 
 const CLAIM: &str = "Bundle.entry[0].resource";
 
+/// X12 allows a level three. Those of the event are repeated on each item, so they need a bound.
+const MOST_NOTES: usize = 20;
+
 impl<'x> AnswerWriter<'x> {
     pub(super) fn errors(&mut self, level: &'x Level, item: Option<Item<'x>>) {
         let loops =
@@ -100,7 +103,12 @@ impl<'x> AnswerWriter<'x> {
         let granted = granted.map(|granted| format!("Quantity in the payer's answer: {granted}."));
         let addresses =
             level.names.iter().filter(|name| name.get("NM1", 1) == Some("L5")).map(addressee);
-        messages.chain(granted).chain(addresses).map(|text| self.builder.note(text)).collect()
+        messages
+            .chain(granted)
+            .chain(addresses)
+            .take(MOST_NOTES)
+            .map(|text| self.builder.note(text))
+            .collect()
     }
 
     fn request_information(&mut self, level: &'x Level, line: Option<u32>) {

@@ -9,7 +9,7 @@ use super::event::with_dot;
 use super::{Days, coded, coded_extension, system_of};
 use crate::review::Loop;
 use crate::syntax::Segment;
-use crate::{Error, Settings, codes};
+use crate::{Context, Error, Settings, codes};
 
 /// The SV1, SV2 or SV3 of a line.
 #[derive(Clone, Copy)]
@@ -103,9 +103,9 @@ pub(super) struct Details<'x> {
     price: Json<'x>,
     pub quantity: Json<'x>,
     pub revenue: Json<'x>,
-    /// Those that all three may carry.
-    pub extensions: Vec<Json<'x>>,
-    pub residential_status: Json<'x>,
+    shared_extensions: [Json<'x>; 2],
+    item_extensions: [Json<'x>; 2],
+    residential_status: Json<'x>,
 }
 
 impl<'x> Details<'x> {
@@ -131,17 +131,19 @@ impl<'x> Details<'x> {
             price: price.map(|price| json!({ "value": decimal(price), "currency": "USD" })).into(),
             quantity: count.map(|count| json!({ "value": decimal(count), "unit": unit })).into(),
             revenue: coded(codes::REVENUE, service.get(REVENUE).map(|code| format!("{code:0>4}"))),
-            extensions: vec![
-                extension(
-                    url::PRODUCT_OR_SERVICE_CODE_END,
-                    "valueCodeableConcept",
-                    service.concept(8),
-                ),
+            shared_extensions: [
                 extension(url::EPSDT_INDICATOR, "valueBoolean", is_epsdt),
                 coded_extension(
                     url::NURSING_HOME_LEVEL_OF_CARE,
                     codes::LEVEL_OF_CARE,
                     service.get(LEVEL_OF_CARE),
+                ),
+            ],
+            item_extensions: [
+                extension(
+                    url::PRODUCT_OR_SERVICE_CODE_END,
+                    "valueCodeableConcept",
+                    service.concept(8),
                 ),
                 extension(
                     url::REVENUE_UNIT_RATE_LIMIT,
@@ -186,10 +188,22 @@ impl<'x> Details<'x> {
         ))
     }
 
-    pub fn revenue_extension(&self) -> Json<'x> {
-        extension(url::REVENUE_CODE, "valueCodeableConcept", self.revenue.clone())
+    /// The extensions of an `addItem`. Before 2.2.1, two of them may not stand there.
+    pub fn added_extensions(&self, context: Context<'_>) -> Vec<Json<'x>> {
+        let newer = self.item_extensions.iter().filter(|_| context.has_newer_extensions());
+        let revenue = extension(url::REVENUE_CODE, "valueCodeableConcept", self.revenue.clone());
+        self.shared_extensions.iter().chain(newer).cloned().chain([revenue]).collect()
     }
 
+    pub fn extensions(&self) -> impl Iterator<Item = Json<'x>> {
+        self.shared_extensions
+            .iter()
+            .chain(&self.item_extensions)
+            .chain([&self.residential_status])
+            .cloned()
+    }
+
+    /// The guide defines further parts, whose extensions it does not allow in this place.
     pub fn authorized_detail(self) -> Json<'x> {
         let parts = json!([
             extension("productOrServiceCode", "valueCodeableConcept", self.product.clone()),
@@ -200,7 +214,6 @@ impl<'x> Details<'x> {
             )),
             extension("unitPrice", "valueMoney", self.price.clone()),
             extension("quantity", "valueQuantity", self.quantity.clone()),
-            ..self.extensions,
         ]);
         extension(url::ITEM_AUTHORIZED_DETAIL, "extension", parts)
     }

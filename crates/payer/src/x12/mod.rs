@@ -1,20 +1,19 @@
 //! A payer that speaks X12 over CAQH CORE real time.
 
+mod refusal;
+
 use pasgate_model::pas::{Answer, Request, inquiry_output};
-use pasgate_model::{Document, Issue, Secret, Severity};
+use pasgate_model::{Document, Issue, Secret};
 use pasgate_x12::caqh::{self, Framing};
-use pasgate_x12::{
-    Acknowledgment, Context, Error, ErrorKind, Message, Response, Settings, Submission, Written,
-};
+use pasgate_x12::{Context, Error, ErrorKind, Message, Response, Settings, Submission, Written};
 use url::Url;
 use uuid::Uuid;
 
 use crate::http::{HttpRequest, HttpResponse};
 use crate::{Call, CallKind, Connector, Incoming, Outgoing, Reply, Transcript};
+use refusal::{acknowledged, envelope_failure};
 
 const X12: &str = "application/edi-x12";
-/// More than anyone reads, and a bound on what one refusal adds to a case.
-const MAX_ISSUES: usize = 50;
 
 /// The payer's CAQH CORE endpoint.
 #[derive(Debug, Clone)]
@@ -171,53 +170,6 @@ fn write(
     }
 }
 
-/// What a 999 or a TA1 means where no 278 came with it.
-fn acknowledged(call: &Call<'_>, acknowledgments: Vec<Acknowledgment>) -> Reply {
-    if acknowledgments.iter().any(|acknowledgment| acknowledgment.is_duplicate) {
-        return Reply::Lost {
-            reason: "the payer has seen this control number before".into(),
-            retry_after: None,
-        };
-    }
-    let issues = acknowledgments.into_iter().flat_map(|acknowledgment| acknowledgment.issues);
-    let errors: Vec<_> =
-        issues.filter(|issue| issue.severity == Severity::Error).take(MAX_ISSUES).collect();
-    match call.kind {
-        _ if !errors.is_empty() => Reply::Refused(errors),
-        CallKind::Inquire => Reply::Lost {
-            reason: "the payer acknowledged the inquiry and did not answer it".into(),
-            retry_after: None,
-        },
-        _ => Reply::Accepted,
-    }
-}
-
-/// What an error code of the envelope means. Only a fault of the payload is the request's own: the
-/// others lie in the credentials, the configuration or the payer, and can be mended.
-fn envelope_failure(call: &Call<'_>, code: &str, text: &str) -> Reply {
-    let code: String = code.chars().filter(char::is_ascii_alphanumeric).take(40).collect();
-    let reason = format!("the payer's CAQH CORE endpoint answered {code}");
-    let is_senders_fault = || {
-        text.split(": ")
-            .next()
-            .is_some_and(|kind| !kind.ends_with("Receiver") && !kind.ends_with("Server"))
-    };
-    match code.as_str() {
-        "PayloadTypeIllegal" if call.kind == CallKind::Inquire => Reply::Unsupported { reason },
-        "PayloadIllegal" | "PayloadTypeIllegal" => {
-            Reply::Refused(vec![Issue::error("processing", format!("{reason}: {text:.1000}"))])
-        }
-        "UnAuthorized" | "Unauthorized" | "VersionMismatch" | "ChecksumMismatch" | "Sender" => {
-            Reply::NotTaken { reason, retry_after: None }
-        }
-        "Fault" if is_senders_fault() => Reply::NotTaken { reason, retry_after: None },
-        _ if code.ends_with("Illegal") || code.ends_with("Required") => {
-            Reply::NotTaken { reason, retry_after: None }
-        }
-        _ => Reply::Lost { reason, retry_after: None },
-    }
-}
-
 impl Connector for X12Connector {
     fn channel(&self) -> &'static str {
         "x12"
@@ -302,65 +254,4 @@ impl Connector for X12Connector {
 }
 
 #[cfg(test)]
-mod tests {
-    use pasgate_model::PasVersion;
-
-    use super::*;
-
-    fn reply(kind: CallKind, status: u16, body: &str) -> String {
-        let request = Document::parse(
-            std::fs::read(pasgate_testkit::repository().join("examples/approved.json"))
-                .expect("it exists"),
-        )
-        .expect("it is JSON");
-        let call = Call::new(kind, &request, PasVersion::default(), jiff::Timestamp::UNIX_EPOCH);
-        let connector = X12Connector::new(
-            CoreEndpoint::new("https://payer.example".parse().expect("it is a URL")),
-            Settings::default(),
-        );
-        let body = format!("<Envelope><Body>{body}</Body></Envelope>");
-        let reply = format!(
-            "{:?}",
-            connector.read(&call, HttpResponse::new(status, "application/soap+xml", body)).reply
-        );
-        reply.split([' ', '(']).next().unwrap_or_default().to_owned()
-    }
-
-    fn core(code: &str, ta1: &str) -> String {
-        let payload = format!(
-            "ISA*00**00**ZZ*A*ZZ*B*260304*0506*^*00501*000000002*0*P*:~TA1*000000001*260304*0506*{ta1}~IEA*0*000000002~"
-        );
-        let payload = if ta1.is_empty() { "" } else { &payload };
-        format!(
-            "<COREEnvelopeRealTimeResponse><Payload>{payload}</Payload><ErrorCode>{code}</ErrorCode></COREEnvelopeRealTimeResponse>"
-        )
-    }
-
-    #[test]
-    fn not_taken_lost_and_refused_are_told_apart() {
-        use CallKind::{Attach, Inquire, Submit};
-        let fault = |kind| format!("<Fault><Code><Value>soap:{kind}</Value></Code></Fault>");
-        let cases = [
-            (Submit, 200, core("Success", "A*000"), "Accepted"),
-            (Inquire, 200, core("Success", "A*000"), "Lost"),
-            (Submit, 200, core("Success", "R*024"), "Refused"),
-            (Submit, 200, core("Sender", "R*024"), "Refused"),
-            (Submit, 200, core("Success", "R*025"), "Lost"),
-            (Submit, 200, core("Success", ""), "Unreadable"),
-            (Attach, 200, core("Success", ""), "Accepted"),
-            (Submit, 200, core("UnAuthorized", ""), "NotTaken"),
-            (Submit, 200, core("SenderIDIllegal", ""), "NotTaken"),
-            (Submit, 200, core("PayloadIllegal", ""), "Refused"),
-            (Inquire, 200, core("PayloadTypeIllegal", ""), "Unsupported"),
-            (Submit, 200, core("Receiver", ""), "Lost"),
-            (Submit, 500, fault("Sender"), "NotTaken"),
-            (Submit, 500, fault("Receiver"), "Lost"),
-            (Submit, 503, String::new(), "Lost"),
-            (Submit, 401, String::new(), "NotTaken"),
-            (Attach, 200, "<html/>".into(), "Unreadable"),
-        ];
-        for (kind, status, body, expected) in cases {
-            assert_eq!(reply(kind, status, &body), expected, "{kind:?} {status} {body}");
-        }
-    }
-}
+mod tests;
