@@ -96,3 +96,78 @@ fn a_payers_settings_apply_and_mistakes_are_named() {
         assert!(code == expected_code && errors.contains(cause), "{code}: {errors}");
     }
 }
+
+/// A request and a response that use every segment that pasgate maps.
+fn rich_interchanges() -> [String; 2] {
+    let request = "BHT*0007*13*B1*20260304*0506~HL*1**20*1~NM1*X3*2*HARBOR*****PI*HH100~HL*2*1*21*1~NM1*1P*1*OKAFOR*CHI****XX*1234567890~\
+        HL*3*2*22*1~NM1*IL*1*RIVERA*ANA****MI*M100~REF*6P*G7~INS*Y*18******RU~HL*4*3*23*1~NM1*QC*1*RIVERA*LEO~DMG*D8*20150101*M~INS*N*19~\
+        HL*5*4*EV*1~TRN*1*T1*9ELMCLINIC*ORTHO~UM*AR*S*2*11:A*AA:::MD*U~REF*BB*N0~DTP*435*RD8*20260310-20260317~DTP*096*D8*20260317~DTP*439*D8*20260301~\
+        HI*ABK:M1711:D8:20260301*DR:236~HSD*DY*7~CRC*09*Y*38~CL1*3*1*30*2~CR6*1*20260310*****W*S~PWK*OB*FX***AC*D1~MSG*Hello~NM1*FA*2******24*521234567~\
+        HL*6*5*SS*0~TRN*1*A*9ELMCLINIC~DTP*472*D8*20260310~SV1*HC:97110:GP:::::97116*45.5*UN*30***1****Y*********2~HSD*VS*3*WK*2*34*2*1*D~NM1*SJ*1*LEE~PRV*PE*PXC*207X00000X~\
+        HL*7*5*SS*0~SV2*0120*HC:27447*900*DA*7*850***2*3~HL*8*5*SS*0~SV3*AD:D2392*180****1~TOO*JP*30*M:O~HL*9*5*SS*0~SV1*N4:00777310502**F2*5~";
+    let edits = [
+        ("BHT*0007*13", "BHT*0007*11"),
+        ("TRN*1", "TRN*2"),
+        ("~REF*BB", "~HCR*A4**0U~REF*NT"),
+        ("~DTP*472", "~HCR*A6*N1**Y~DTP*102*D8*20260304~DTP*007*RD8*20260305-20260601~DTP*472"),
+        ("~SV2", "~HCR*A6*N1~SV2"),
+        ("~SV3", "~HI*LOI:18748-4*LOI:102089-0~SV3"),
+        ("~SV1*N4", "~AAA*N**AG*C~SV1*N4"),
+    ];
+    let response = edits.iter().fold(request.to_owned(), |x12, (from, to)| x12.replace(from, to));
+    [request, &response].map(|segments| interchange("278", segments))
+}
+
+/// Wraps the segments between ST and SE.
+pub fn interchange(set: &str, segments: &str) -> String {
+    let count = segments.matches('~').count() + 2;
+    format!(
+        "ISA*00**00**ZZ*AA*ZZ*BB*260304*0506*^*00501*000000001*0*P*:~GS*HI*AA*BB*20260304*0506*1*X*005010X217~\
+         ST*{set}*0001~{segments}SE*{count}*0001~GE*1*1~IEA*1*000000001~"
+    )
+}
+
+/// Converts the files for each version, and returns how many could be read.
+fn assert_valid_fhir(files: &[PathBuf]) -> usize {
+    let folder = folder_with(&[]);
+    let mut names = Vec::new();
+    for version in VERSIONS {
+        names.clear();
+        for file in files {
+            let (code, json, _) =
+                run(folder.path(), &["x12", "to-fhir", &file.to_string_lossy(), "--pas", version]);
+            if code == 0 {
+                let name = format!("{}.json", file.file_name().unwrap_or_default().display());
+                std::fs::write(folder.path().join(&name), json).expect("the folder is writable");
+                names.push(name);
+            }
+        }
+        let arguments: Vec<_> = ["validate", "--errors-only", "--pas", version]
+            .into_iter()
+            .chain(names.iter().map(String::as_str))
+            .collect();
+        let (code, findings, _) = run(folder.path(), &arguments);
+        assert_eq!(code, 0, "{version}: {findings}");
+    }
+    names.len()
+}
+
+#[test]
+fn the_fhir_for_every_mapped_segment_is_valid() {
+    let [request, response] = rich_interchanges();
+    let approval = response.replace("HCR*A6", "HCR*A1");
+    let files = [("request", request.as_str()), ("response", &response), ("approval", &approval)];
+    let folder = folder_with(&files);
+    assert_eq!(assert_valid_fhir(&files.map(|(name, _)| folder.path().join(name))), 3);
+}
+
+#[test]
+fn the_fhir_for_every_published_sample_is_valid() {
+    let Some(shared) = pasgate_testkit::shared() else { return };
+    let files: Vec<_> = std::fs::read_dir(shared.join("x12/samples"))
+        .unwrap()
+        .map(|file| file.unwrap().path())
+        .collect();
+    // One sample declares a wrong binary length, and one file lists the sources.
+    assert_eq!(assert_valid_fhir(&files), files.len() - 2);
+}
