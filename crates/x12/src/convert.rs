@@ -183,6 +183,10 @@ impl<'a> Conversion<'a> {
         let mut written = vec![submission.write(self.control_number)?];
         if self.with_attachments {
             written.extend(submission.write_attachments(self.control_number.saturating_add(1))?);
+        } else if submission.has_attachments() {
+            written[0]
+                .notes
+                .push("PWK announces documents, and their 275 was not asked for".into());
         }
         Ok(written)
     }

@@ -1,7 +1,7 @@
 //! A 278 response, and the ways to ask what it says.
 
-use pasgate_model::Document;
 use pasgate_model::pas::{Answer, Relay, Request};
+use pasgate_model::{Document, Json};
 
 use super::answer::AnswerWriter;
 use super::claim::ClaimWriter;
@@ -145,7 +145,13 @@ impl Response {
                 Pairing::of_echo(case),
                 context,
             )?)?;
-            self.complete(&request, &answer, attachment_url, context)
+            let mut bundle = self.complete(&request, &answer, attachment_url, context)?;
+            // That Claim exists nowhere, so only its identifier may name it.
+            bundle.member("entry").items_mut()[0]
+                .member("resource")
+                .member("request")
+                .set("reference", Json::Absent);
+            document(&bundle)
         });
         bundles.collect()
     }
@@ -156,16 +162,21 @@ impl Response {
         asked: &Submission<'_, '_>,
         attachment_url: &str,
     ) -> Result<Document, Error> {
-        self.complete(asked.request, &self.answer_to(asked)?, attachment_url, asked.context)
+        document(&self.complete(
+            asked.request,
+            &self.answer_to(asked)?,
+            attachment_url,
+            asked.context,
+        )?)
     }
 
-    fn complete(
+    fn complete<'x>(
         &self,
-        request: &Request<'_>,
-        answer: &Document,
-        attachment_url: &str,
+        request: &Request<'x>,
+        answer: &'x Document,
+        attachment_url: &'x str,
         context: Context<'_>,
-    ) -> Result<Document, Error> {
+    ) -> Result<Json<'x>, Error> {
         let answer =
             Answer::read(answer.root()).map_err(|reason| Error::new(ErrorKind::Content, reason))?;
         let mut relay = Relay::new(
@@ -175,6 +186,6 @@ impl Response {
             attachment_url,
         );
         relay.is_inquiry = self.is_to_inquiry();
-        document(&relay.response_bundle(request, &answer))
+        Ok(relay.response_bundle(request, &answer))
     }
 }
