@@ -1,3 +1,10 @@
 //! The workflow API.
 
+mod bundles;
+mod clinic;
 mod configuration;
+mod documents;
+mod errors;
+mod openapi;
+mod payers;
+mod transitions;

@@ -10,6 +10,7 @@ use crate::shape::passes_npi_check;
 
 /// US Core demands a system for each identifier, and a clinic does not know its payers' own.
 const MEMBER_ID: &str = "urn:pasgate:member-id";
+const PAYER_ID: &str = "urn:pasgate:payer-id";
 const RECORD_NUMBER: &str = "urn:pasgate:medical-record-number";
 const TAX_ID: &str = "http://terminology.hl7.org/NamingSystem/USEIN";
 const PAYER_ID_TYPES: &str = "http://hl7.org/fhir/us/carin-bb/CodeSystem/C4BBIdentifierType";
@@ -112,7 +113,9 @@ impl<'a> Builder<'a> {
         let id = self.envelope.insurer_id;
         let identifier = match passes_npi_check(id) {
             true => npi(Some(id)),
-            false => json!({ "type": concept(PAYER_ID_TYPES, "payerid"), "value": id }),
+            false => {
+                json!({ "type": concept(PAYER_ID_TYPES, "payerid"), "system": PAYER_ID, "value": id })
+            }
         };
         let resource = json!({
             "resourceType": "Organization",

@@ -69,6 +69,8 @@ texts! {
         "An ICD-10-CM code, such as M54.16.";
     PlaceOfService(2, None, "^[0-9]{2}$"):
         "A CMS place of service code of two digits, such as 11 (office) or 22 (outpatient hospital).";
+    MediaType(200, None, r"^[A-Za-z0-9][A-Za-z0-9.+_-]*/[A-Za-z0-9][A-Za-z0-9.+_-]*(; ?[A-Za-z0-9-]+=[A-Za-z0-9._-]+)*$"):
+        "A media type, such as application/pdf.";
     Loinc(10, None, "^[0-9]{1,8}-[0-9]$"):
         "A LOINC code, such as 11506-3.";
     X12Code(2, None, "^[0-9A-Z]{1,2}$"):
