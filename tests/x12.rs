@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use reqwest::Method;
+use serde_json::Value;
 
 use crate::support::*;
 
@@ -11,6 +12,103 @@ fn x12_gateway(origin: &str, more: &str) -> Server {
         .replace("'fhir'", "'x12'")
         .replace("/fhir/{version}", "/sandbox/x12");
     Server::with_config(&format!("{config}{more}"))
+}
+
+/// Decisions, granted quantities, error codes and the documents that are asked for.
+fn outcome(response: &Value) -> String {
+    let claim_response = resources(response, "ClaimResponse")[0];
+    let each = |list: &Value, pointer: &str| {
+        let found =
+            list.as_array().into_iter().flatten().filter_map(|entry| entry.pointer(pointer));
+        found.map(Value::to_string).collect::<Vec<_>>()
+    };
+    let reasons: Vec<_> = extensions(claim_response, "reasonCode")
+        .iter()
+        .map(|reason| reason["valueCodeableConcept"]["coding"][0]["code"].to_string())
+        .collect();
+    let wanted: Vec<_> = resources(response, "Task")
+        .iter()
+        .flat_map(|task| each(&task["input"], "/valueCodeableConcept/coding/0/code"))
+        .collect();
+    let (grants, errors) = (
+        each(&claim_response["addItem"], "/quantity/value"),
+        each(&claim_response["error"], "/code/coding/0/code"),
+    );
+    format!("{} {reasons:?} {grants:?} {errors:?} {wanted:?}", decisions(response))
+}
+
+async fn at_payer(payer: &Server, count: usize) -> Vec<Value> {
+    eventually("the payer has the requests", async || {
+        Some(payer.authorizations().await).filter(|all| all.len() >= count)
+    })
+    .await
+}
+
+/// Plays every outcome of the sandbox, and returns what the EHR saw.
+async fn play(gateway: &Server, payer: &Server) -> Vec<String> {
+    let mut seen = Vec::new();
+    for name in [
+        "approved",
+        "denied",
+        "modified",
+        "unknown-member",
+        "pended-then-approved",
+        "needs-document",
+        "pended",
+    ] {
+        let first = gateway.submit(&example(name)).await;
+        seen.push(format!("{name}: {}", outcome(&first)));
+        match name {
+            "pended-then-approved" => {}
+            "needs-document" => drop(
+                gateway.post("/fhir/$submit-attachment", &example("attachment")).await.expect(200),
+            ),
+            "pended" => {
+                let id =
+                    at_payer(payer, 7).await[0]["id"].as_str().expect("it has an id").to_owned();
+                let denial = serde_json::json!({ "type": "denial" });
+                payer
+                    .post(
+                        &format!("/v1/sandbox/prior-auth/authorizations/{id}/payer-events"),
+                        &denial,
+                    )
+                    .await
+                    .expect(200);
+            }
+            _ => continue,
+        }
+        let case = gateway.await_state(&authorization_id(&first), "completed").await;
+        seen.push(format!(
+            "then {}: {}",
+            case["decisionState"],
+            outcome(&gateway.submit(&example(name)).await)
+        ));
+    }
+    seen
+}
+
+#[tokio::test]
+async fn each_outcome_is_the_same_through_x12_as_through_fhir() {
+    let (fhir_payer, x12_payer) = (Server::sandbox(), Server::sandbox());
+    let (fhir, x12) =
+        (Server::with_config(&gateway_config(&fhir_payer.url)), x12_gateway(&x12_payer.url, ""));
+    let (through_fhir, through_x12) =
+        tokio::join!(play(&fhir, &fhir_payer), play(&x12, &x12_payer));
+    assert_eq!(through_x12, through_fhir);
+    let decided: Vec<_> =
+        through_x12.iter().filter_map(|line| line.split(": ").nth(1)?.split(" [").next()).collect();
+    assert_eq!(decided, ["A1", "A3", "A6", "", "A4", "A1", "A4", "A1", "A4", "A3"]);
+    assert_eq!(x12_payer.authorizations().await.len(), 7);
+    for case in x12.authorizations().await {
+        let events = x12.event_types(case["id"].as_str().unwrap()).await;
+        assert!(
+            case["flag"].is_null()
+                && !events
+                    .iter()
+                    .any(|event| event.contains("undelivered") || event.contains("defects")),
+            "{events:?}"
+        );
+    }
 }
 
 #[tokio::test]
@@ -57,6 +155,31 @@ async fn each_envelope_carries_the_278_and_then_the_bundle_in_a_275() {
 }
 
 #[tokio::test]
+async fn an_update_and_a_cancellation_reach_the_same_authorization() {
+    let payer = Server::sandbox();
+    let gateway = x12_gateway(&payer.url, "");
+    let first = example("pended");
+    let id = authorization_id(&gateway.submit(&first).await);
+    let mut update = replaced(&numbered("pended", 2), "27447", "27446");
+    first_resource(&mut update)["related"] = serde_json::json!([{
+        "claim": { "identifier": first["entry"][0]["resource"]["identifier"][0] },
+        "relationship": { "coding": [{ "system": "http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship", "code": "prior" }] },
+    }]);
+    first_resource(&mut update).as_object_mut().unwrap().remove("meta");
+    let updated = gateway.submit(&update).await;
+    assert_eq!((decisions(&updated), authorization_id(&updated)), ("A1".to_owned(), id));
+    assert_eq!(payer.authorizations().await.len(), 1);
+
+    let id = authorization_id(&gateway.submit(&numbered("pended", 3)).await);
+    gateway
+        .post(&format!("/v1/prior-auth/authorizations/{id}/cancel"), &serde_json::json!({}))
+        .await
+        .expect(200);
+    payer.await_state(at_payer(&payer, 2).await[0]["id"].as_str().unwrap(), "cancelled").await;
+    assert_eq!(payer.authorizations().await.len(), 2);
+}
+
+#[tokio::test]
 async fn a_lost_answer_is_fetched_by_inquiry_and_the_request_is_not_sent_again() {
     let payer = Server::sandbox();
     let (origin, is_first) = (payer.url.clone(), AtomicBool::new(true));
@@ -86,10 +209,7 @@ async fn an_inquiry_finds_what_did_not_pass_through_the_gateway() {
 }
 
 fn soap_reply(set: &str, segments: &str) -> Act {
-    let count = segments.matches('~').count() + 2;
-    let x12 = format!(
-        "ISA*00**00**ZZ*AA*ZZ*BB*260304*0506*^*00501*000000001*0*P*:~GS*HI*AA*BB*20260304*0506*1*X*005010X217~ST*{set}*0001~{segments}SE*{count}*0001~GE*1*1~IEA*1*000000001~"
-    );
+    let x12 = super::x12_commands::interchange(set, segments);
     Act::Reply(200, format!("<Envelope><Body><COREEnvelopeRealTimeResponse><Payload>{x12}</Payload></COREEnvelopeRealTimeResponse></Body></Envelope>").into_bytes())
 }
 
@@ -183,4 +303,33 @@ async fn the_endpoint_answers_each_kind_of_bad_input_in_its_own_terms() {
         400
     );
     assert_eq!(Reply::of(payer.anonymous(Method::POST, "/sandbox/x12")).await.status, 401);
+}
+
+#[tokio::test]
+async fn the_x12_is_kept_as_artifacts_without_the_password() {
+    let payer = Server::sandbox();
+    let gateway =
+        x12_gateway(&payer.url, "[payer.core]\nusername = 'elm'\npassword = 'tiger-lily'\n");
+    let id = authorization_id(&gateway.submit(&example("approved")).await);
+    let path = format!("/v1/prior-auth/authorizations/{id}/artifacts");
+    let kept = eventually("four interchanges are kept", async || {
+        let page = gateway.get(&path).await.expect(200);
+        let artifacts = page["data"]
+            .as_array()?
+            .iter()
+            .filter(|artifact| artifact["contentType"] == "application/edi-x12");
+        Some(artifacts.cloned().collect::<Vec<_>>()).filter(|kept| kept.len() == 4)
+    })
+    .await;
+    let mut all = String::new();
+    for artifact in kept {
+        all += &gateway
+            .get(&format!("{path}/{}/content", artifact["id"].as_str().unwrap()))
+            .await
+            .text();
+    }
+    for expected in ["BHT*0007*13*", "BHT*0007*11*", "~ST*275*", "~AK9*A*"] {
+        assert!(all.contains(expected), "{expected} is not in {all}");
+    }
+    assert!(!all.contains("tiger-lily"));
 }
