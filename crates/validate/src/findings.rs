@@ -42,7 +42,6 @@ impl<'k> Fault<'k> {
     }
 }
 
-#[derive(Clone)]
 pub(crate) struct Raw {
     /// The index of the value in its document.
     pub node: usize,
@@ -91,6 +90,12 @@ impl Findings {
         self.add(self.severity_of_defect(), node, None, fault, message);
     }
 
+    /// Whether further errors would only be counted.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.errors > MAX_KEPT
+    }
+
     pub fn severity_of_defect(&self) -> Severity {
         if self.mode.is_lenient { Severity::Warning } else { Severity::Error }
     }
@@ -131,10 +136,18 @@ impl Findings {
         };
         self.is_cut |= !is_kept;
         if is_kept {
-            let (node, child, message) = (node.index(), child.map(Box::from), fmt::format(message));
+            let (node, child) = (node.index(), child.map(Box::from));
+            let message = words(message);
             self.list.push(Raw { node, child, severity, key: key.into(), code, message });
         }
     }
+}
+
+fn words(message: Arguments<'_>) -> String {
+    let mut text = String::with_capacity(192);
+    // Writing to a String cannot fail.
+    let _ = fmt::write(&mut text, message);
+    text
 }
 
 /// A user's text in a message: quoted, escaped and cut short.
@@ -144,6 +157,14 @@ impl fmt::Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // URLs differ at their ends, so they get more room.
         let room = MAX_QUOTED_CHARACTERS * if self.0.starts_with("http") { 2 } else { 1 };
+        if self.0.len() <= room
+            && self
+                .0
+                .bytes()
+                .all(|byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\')
+        {
+            return write!(f, "\"{}\"", self.0);
+        }
         match self.0.char_indices().nth(room) {
             Some((end, _)) => write!(f, "{:?}…", &self.0[..end]),
             None => write!(f, "{:?}", self.0),
@@ -152,6 +173,7 @@ impl fmt::Display for Quoted<'_> {
 }
 
 /// A scalar's text, or the source of any other value.
+#[inline]
 pub(crate) fn text_of(node: Node<'_>) -> &str {
     node.as_str().unwrap_or_else(|| node.raw())
 }

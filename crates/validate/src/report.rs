@@ -1,7 +1,5 @@
 //! The result of validating one resource.
 
-use std::fmt::Write;
-
 use pasgate_model::{Issue, Kind, Node, Severity};
 
 use crate::findings::{Quoted, Raw};
@@ -113,13 +111,14 @@ fn path<'a>(run: &Run<'a>, target: Node<'a>) -> String {
         parent.children().enumerate().find(|child| child.1.contains(target))
     {
         let key = child.key().strip_prefix('_').unwrap_or(child.key());
-        // Writing to a String cannot fail.
-        let _ = match (parent.kind(), run.choice(parent_type, key)) {
-            (Kind::Array, _) => write!(path, "[{at}]"),
-            (_, Some((name, type_name))) => write!(path, ".{name}.ofType({type_name})"),
-            _ if is_identifier(key) => write!(path, ".{key}"),
-            _ => write!(path, ".`{}`", Quoted(child.key()).to_string().replace(['"', '`'], "")),
-        };
+        let may_be_choice = key.bytes().any(|byte| byte.is_ascii_uppercase());
+        match (parent.kind(), may_be_choice.then(|| run.choice(parent_type, key)).flatten()) {
+            (Kind::Array, _) if at < 10 => path.extend(['[', char::from(b'0' + at as u8), ']']),
+            (Kind::Array, _) => path += &format!("[{at}]"),
+            (_, Some((name, type_name))) => path.extend([".", name, ".ofType(", type_name, ")"]),
+            _ if is_identifier(key) => path.extend([".", key]),
+            _ => path += &format!(".`{}`", Quoted(child.key()).to_string().replace(['"', '`'], "")),
+        }
         (parent, parent_type) = (child, run.item(child).ty);
     }
     path

@@ -1,6 +1,6 @@
 //! Checks a narrative in one pass: well-formed, and only the harmless part of XHTML that FHIR allows.
 
-use memchr::{memchr, memchr2, memmem};
+use memchr::{memchr2, memmem};
 use smallvec::SmallVec;
 
 use crate::findings::Quoted;
@@ -202,6 +202,7 @@ impl<'t> Reader<'t> {
         }
     }
 
+    #[inline]
     fn markup(&mut self) -> Checked {
         self.at += 1;
         match self.rest() {
@@ -237,7 +238,7 @@ impl<'t> Reader<'t> {
             }
             own.bans |= parent.bans;
         }
-        let has_namespace = self.attributes(name)?;
+        let has_namespace = self.rest().first() != Some(&b'>') && self.attributes(name)?;
         if self.open.is_empty() && !(has_namespace && name == "div") {
             return Err(format!("it must be one <div xmlns=\"{NAMESPACE}\"> element"));
         }
@@ -306,10 +307,11 @@ fn is_entity(name: &str) -> bool {
 }
 
 fn check_link(url: &str) -> Checked {
-    let scheme = memchr(b':', url.as_bytes()).map_or("", |colon| &url[..colon]);
+    let Some(stop) = memchr2(b':', b'&', url.as_bytes()) else { return check_url(url) };
+    let (scheme, rest) = url.split_at(stop);
     // An entity could spell out the name of a scripting language.
     let is_script = ["javascript", "vbscript"].iter().any(|name| name.eq_ignore_ascii_case(scheme));
-    if is_script || url.split(['/', '?', ':']).next().is_some_and(|start| start.contains("&#")) {
+    if is_script || (rest.starts_with("&#") && !scheme.contains(['/', '?'])) {
         return Err(format!("the link {} would run a script", Quoted(url)));
     }
     if matches!(scheme, "urn" | "cid") {

@@ -64,6 +64,10 @@ impl<'a> Demand<'a> {
 }
 
 fn declares<'a>(run: &Run<'a>, item: Item<'a>, profile: ProfileId) -> bool {
-    let mut declared = item.node.get("meta").into_iter().flat_map(|meta| meta.list("profile"));
-    declared.any(|url| url.as_str().and_then(|url| run.catalog.profiles.find(url)) == Some(profile))
+    let declared = item.node.get("meta").into_iter().flat_map(|meta| meta.list("profile"));
+    // It only orders the options and runs for each reference, so the first few must do.
+    declared
+        .take(8)
+        .filter(|url| url.raw().len() < 512)
+        .any(|url| url.as_str().and_then(|url| run.catalog.profiles.find(url)) == Some(profile))
 }

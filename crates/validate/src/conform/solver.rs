@@ -36,6 +36,8 @@ struct Need<'a> {
     owner: usize,
     /// The option that is being tried; past the last once all have failed.
     current: usize,
+    /// The check of that option.
+    watched: usize,
     earlier_watcher: Option<u32>,
 }
 
@@ -96,7 +98,13 @@ impl<'r, 'a> Solver<'r, 'a> {
     fn adopt(&mut self, owner: usize, demands: &mut Vec<Demand<'a>>) {
         let start = self.needs.len();
         for demand in demands.drain(..) {
-            self.needs.push(Need { demand, owner, current: 0, earlier_watcher: None });
+            self.needs.push(Need {
+                demand,
+                owner,
+                current: 0,
+                watched: FIRST,
+                earlier_watcher: None,
+            });
             self.watch(self.needs.len() - 1);
         }
         self.checks[owner].needs = start..self.needs.len();
@@ -108,6 +116,7 @@ impl<'r, 'a> Solver<'r, 'a> {
         {
             let check = self.check(self.needs[at].demand.item, profile, rule);
             if !self.checks[check].has_failed {
+                self.needs[at].watched = check;
                 self.needs[at].earlier_watcher = self.checks[check].watcher.replace(at as u32);
                 return;
             }
@@ -145,23 +154,25 @@ impl<'r, 'a> Solver<'r, 'a> {
     }
 
     /// The findings of the options that were meant, and whether some were not kept.
-    pub fn into_findings(self) -> (Vec<Raw>, bool) {
-        let mut findings = Vec::new();
+    pub fn into_findings(mut self) -> (Vec<Raw>, bool) {
         if self.out.list.is_empty() {
-            return (findings, false);
+            return (Vec::new(), false);
         }
         let (mut is_reached, mut pending) = (vec![false; self.checks.len()], vec![FIRST]);
+        let mut is_meant = vec![false; self.out.list.len()];
         while let Some(at) = pending.pop() {
             if !std::mem::replace(&mut is_reached[at], true) {
                 let check = &self.checks[at];
-                findings.extend_from_slice(&self.out.list[check.findings.clone()]);
+                is_meant[check.findings.clone()].fill(true);
                 pending.extend(
                     self.needs[check.needs.clone()].iter().filter_map(|need| self.meant(need)),
                 );
             }
         }
-        let is_cut = self.out.is_cut && !findings.is_empty();
-        (findings, is_cut)
+        let mut is_meant = is_meant.into_iter();
+        self.out.list.retain(|_| is_meant.next() == Some(true));
+        let is_cut = self.out.is_cut && !self.out.list.is_empty();
+        (self.out.list, is_cut)
     }
 
     /// The check of the option that holds or, if none does, of the closest.
@@ -171,7 +182,7 @@ impl<'r, 'a> Solver<'r, 'a> {
             self.by_key.get(&key(*item, profile, rule)).copied()
         };
         match options.get(need.current) {
-            Some(option) => check(option),
+            Some(_) => Some(need.watched),
             None if declares(self.run, *item, options[0].0) => check(&options[0]),
             None => {
                 options.iter().filter_map(check).min_by_key(|&at| self.distance(&self.checks[at]))

@@ -52,7 +52,7 @@ pub(super) const RESOURCES: &[Native] = &[
     rule("bdl-4", "every entry of a batch-response, transaction-response or history has a response, and no other entry does", |d| entries_have(d, "response", &["batch-response", "transaction-response", "history"])),
     rule("bdl-5", "an entry needs a resource, a request or a response", |d| d.has_any(&["resource", "request", "response"])),
     rule("bdl-7", "two entries have the same fullUrl: give each resource once", |d| d.is("type", "history") || d.distinct("entry", |entry| Some((entry.node().str("fullUrl")?, entry.node().str_at(&["resource", "meta", "versionId"]))))),
-    rule("bdl-8", "a fullUrl names no version: remove /_history/ and what follows", |d| d.node().str("fullUrl").is_none_or(|url| !url.contains("/_history/"))),
+    rule("bdl-8", "a fullUrl names no version: remove /_history/ and what follows", |d| d.node().str("fullUrl").is_none_or(|url| !url.contains('_') || !url.contains("/_history/"))),
     rule("bdl-9", "a document needs an identifier with a system and a value", |d| !d.is("type", "document") || d.present(&["identifier.system", "identifier.value"]) == 2),
     rule("bdl-10", "a document needs a timestamp", |d| !d.is("type", "document") || d.text("timestamp").is_some()),
     rule("bdl-11", "a document starts with a Composition", |d| !d.is("type", "document") || starts_with(d, "Composition")),

@@ -111,3 +111,23 @@ fn scrambled_examples_get_the_same_errors_with_and_without_remarks() {
     }
     assert!(invalid > 1000, "{invalid}");
 }
+
+#[test]
+fn an_outsized_object_ends_the_check() {
+    let wide: serde_json::Map<_, _> = (0..257).map(|at| (format!("a{at}"), json!(1))).collect();
+    assert_eq!(faults(&patient(json!({ "meta": wide }))), ["limit Patient.meta"]);
+}
+
+#[test]
+fn answers_that_would_take_too_long_are_reported_as_unchecked() {
+    let questions: Vec<_> =
+        (0..2000).map(|at| json!({ "linkId": at.to_string(), "type": "string" })).collect();
+    let group = json!({ "linkId": "g", "type": "group", "repeats": true, "item": questions });
+    let response = json!({
+        "resourceType": "QuestionnaireResponse", "status": "completed", "questionnaire": "#q", "item": vec![json!({ "linkId": "g" }); 2000],
+        "contained": [{ "resourceType": "Questionnaire", "id": "q", "status": "draft", "item": [group] }],
+    });
+    let report =
+        report(Validator::builtin(PasVersion::default()), response.to_string(), &Options::strict());
+    assert!(matches!(report.findings(), [only] if only.message.contains("too many")), "{report:?}");
+}

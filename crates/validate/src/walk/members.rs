@@ -21,6 +21,9 @@ impl<'a> Walker<'a> {
         trail: &Trail<'_, 'a>,
     ) -> u64 {
         let mut present = 0;
+        if self.out.is_full() {
+            return present;
+        }
         for member in object.children() {
             let Some(known) = shape.members.get(member.key()) else {
                 if let Some(known) = self.companion(object, member, shape, trail) {

@@ -11,16 +11,20 @@ mod reference;
 mod resource;
 
 use foldhash::HashSet;
-use pasgate_model::Node;
+use pasgate_model::{Kind, Node};
 
 pub(crate) use reference::{check_target, resolve};
 
 use crate::Options;
 use crate::catalog::Catalog;
 use crate::conform::Demand;
-use crate::findings::Findings;
+use crate::findings::{Findings, LIMIT};
 use crate::profile::{Profile, Rule};
 use crate::run::{Item, Run};
+
+/// Twice what the largest type of R4 can have, with a `_name` beside each element.
+const MAX_MEMBERS: usize = 256;
+const MAX_NAME_BYTES: usize = 4096;
 
 /// Gives what was learnt, what is wrong, and which values must conform to which profiles.
 pub(crate) fn walk<'a>(
@@ -36,10 +40,29 @@ pub(crate) fn walk<'a>(
         element_ids: HashSet::default(),
         placements: Vec::new(),
     };
-    walker.resource(resource, None, options.profile);
-    walker.check_placements();
-    walker.check_answers();
+    match [resource].into_iter().chain(resource.descendants()).find(|&node| is_outsized(node)) {
+        Some(node) => walker.out.error(node, LIMIT, format_args!("this is far larger than FHIR needs, so nothing else is checked: an object may have {MAX_MEMBERS} members, a fullUrl {MAX_NAME_BYTES} bytes")),
+        None => walker.resource(resource, None, options.profile),
+    }
+    if walker.out.is_full() {
+        walker.demands.clear();
+    } else {
+        walker.check_placements();
+        walker.check_answers();
+    }
     (walker.run, walker.out, walker.demands)
+}
+
+/// Each reference to a resource reads its members and its names, so their size must be bounded.
+#[inline]
+fn is_outsized(node: Node<'_>) -> bool {
+    match node.kind() {
+        Kind::Object => node.children().len() > MAX_MEMBERS,
+        Kind::String => {
+            node.raw().len() > MAX_NAME_BYTES && matches!(node.key(), "fullUrl" | "resourceType")
+        }
+        _ => false,
+    }
 }
 
 struct Walker<'a> {

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use pasgate_model::Node;
-use regex::Regex;
+use regex::RegexBuilder;
 
 use super::{Form, is_same, setting, settings};
 use crate::expected::Expected;
@@ -11,9 +11,20 @@ use crate::findings::{ANSWER, one_of};
 use crate::primitive::base64_size;
 use crate::values::compare;
 
+/// What compiling a regular expression of at most [`REGEX_BYTES`] counts as.
+const REGEX_STEPS: usize = 3000;
+const REGEX_BYTES: usize = 256 << 10;
+
 impl<'a> Form<'_, 'a> {
     pub(super) fn answer(&mut self, question: Node<'a>, answer: Node<'a>, answers: u32) {
-        let Some(value) = answer.choice("value") else { return };
+        let Some(value) = answer.choice("value").filter(|_| self.steps_left > 0) else { return };
+        let is_local_set = question.str("answerValueSet").is_some_and(|url| url.starts_with('#'));
+        let read = self.questionnaire.get("contained").filter(|_| is_local_set).unwrap_or(question);
+        if !self.afford(read, 0)
+            || !self.afford(question, setting(question, "regex").map_or(0, |_| REGEX_STEPS))
+        {
+            return;
+        }
         let kind = question.str("type").unwrap_or_default();
         let allowed = value_names(kind);
         let fault = if !allowed.is_empty() && !allowed.contains(&value.key()) {
@@ -132,7 +143,7 @@ fn outside_form(question: Node<'_>, value: Node<'_>) -> Option<String> {
         (!allowed.is_empty() && !allowed.contains(&given?)).then(|| one_of(allowed))
     };
     let pattern = setting(question, "regex").and_then(Node::as_str).filter(|pattern| {
-        let regex = Regex::new(&format!("^(?:{pattern})$"));
+        let regex = RegexBuilder::new(&format!("^(?:{pattern})$")).size_limit(REGEX_BYTES).build();
         value.as_str().zip(regex.ok()).is_some_and(|(text, regex)| !regex.is_match(text))
     });
     let target = value.str("reference").and_then(|text| text.rsplit('/').nth(1));

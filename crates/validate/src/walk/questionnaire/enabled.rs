@@ -9,6 +9,9 @@ use super::is_same;
 use crate::expected::Expected;
 use crate::values::compare;
 
+/// Bounds the work on one condition.
+const MAX_ANSWERS: usize = 256;
+
 /// The items of a response by their `linkId`, in document order.
 pub(super) struct Answers<'a>(HashMap<&'a str, Vec<Node<'a>>>);
 
@@ -50,7 +53,7 @@ impl<'a> Answers<'a> {
         let item = condition.str("question").and_then(|link| self.nearest(link, holder));
         let mut values = item
             .into_iter()
-            .flat_map(|item| item.list("answer"))
+            .flat_map(|item| item.list("answer").take(MAX_ANSWERS))
             .filter_map(|answer| answer.choice("value"));
         let Some(wanted) = condition.choice("answer") else { return true };
         let orders: &[Ordering] = match condition.str("operator") {

@@ -12,6 +12,10 @@ use crate::findings::{ANSWER, Findings, Quoted};
 use crate::run::Run;
 use crate::table::{CORE, unversioned};
 
+/// A request can bring its own Questionnaire, and the work is the product of the two sizes.
+/// This is about ten times what a form of 1,000 questions takes.
+const STEPS: usize = 3_000_000;
+
 impl<'a> Walker<'a> {
     pub(super) fn check_answers(&mut self) {
         let run = &self.run;
@@ -21,7 +25,7 @@ impl<'a> Walker<'a> {
                 .enumerate()
                 .filter(move |(_, scope)| run.type_name(scope.item.ty) == name)
         };
-        let mut in_document = None;
+        let (mut in_document, mut steps_left) = (None, STEPS);
         for (at, scope) in of_type("QuestionnaireResponse") {
             let response = scope.item.node;
             let Some(url) = response.str("questionnaire") else { continue };
@@ -52,8 +56,18 @@ impl<'a> Walker<'a> {
                 questionnaire,
                 is_final,
                 answers: Answers::new(response),
+                steps_left,
             };
             form.items(questionnaire, response);
+            steps_left = form.steps_left;
+            if steps_left == 0 {
+                return self.out.unchecked(
+                    response,
+                    format_args!(
+                        "not all answers are checked: there are too many for this Questionnaire"
+                    ),
+                );
+            }
         }
     }
 }
@@ -65,11 +79,21 @@ struct Form<'f, 'a> {
     /// Until then, required questions may be left open.
     is_final: bool,
     answers: Answers<'a>,
+    steps_left: usize,
 }
 
 impl<'a> Form<'_, 'a> {
+    /// Pays for reading a part of the Questionnaire, and tells whether that was still possible.
+    fn afford(&mut self, part: Node<'a>, extra: usize) -> bool {
+        self.steps_left = self.steps_left.saturating_sub(part.raw().len() / 16 + extra);
+        self.steps_left > 0
+    }
+
     /// Checks the items of a response, of an item or of an answer against those of a question.
     fn items(&mut self, question: Node<'a>, holder: Node<'a>) {
+        if !self.afford(question, 1) {
+            return;
+        }
         let questions: Vec<_> = question.list("item").collect();
         let positions: HashMap<_, _> = questions
             .iter()
@@ -121,6 +145,9 @@ impl<'a> Form<'_, 'a> {
             _ => {}
         }
         for &item in items {
+            if !self.afford(question, 1) {
+                return;
+            }
             let has_content = item.get(if is_group { "item" } else { "answer" }).is_some();
             if is_demanded && !has_content && question.str("type") != Some("display") {
                 self.out.error(
