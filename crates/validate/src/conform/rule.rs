@@ -4,7 +4,7 @@ use pasgate_model::Node;
 use smallvec::{SmallVec, smallvec};
 
 use super::Demand;
-use super::slices::{Placing, place};
+use super::slices::{Placing, bit, place};
 use crate::constraints::TypeRule;
 use crate::findings::{FIXED, Findings, MISSING, SLICE, TOO_MANY, TYPE, one_of};
 use crate::profile::{Profile, ROOT, Rule, RuleId, Slicing};
@@ -140,7 +140,7 @@ impl<'a> Pass<'_, 'a> {
     ) {
         let mut counts: SmallVec<[u32; 32]> = smallvec![0; slicing.slices.len()];
         let mut placed = SmallVec::<[_; 8]>::new();
-        let (mut is_sure, mut has_stray) = (true, false);
+        let (mut in_doubt, mut has_stray) = (0, false);
         let (name, id) = (&self.profile.name, &rule.id);
         for &item in items {
             match place(self.run, self.profile, slicing, item) {
@@ -169,11 +169,11 @@ impl<'a> Pass<'_, 'a> {
                             "this item fits several slices of {id} in {name}: it may fit only one"
                         ),
                     );
-                    is_sure = false;
+                    in_doubt = u64::MAX;
                 }
-                Placing::Unknown => {
+                Placing::Unknown(slices) => {
                     self.out.unchecked_once(id, item.node, format_args!("the slices of {id} in {name} are not checked: they cannot be told apart offline"));
-                    is_sure = false;
+                    in_doubt |= slices;
                 }
                 Placing::Outside if slicing.is_closed && !rule.is_choice => {
                     self.out.error(
@@ -203,7 +203,7 @@ impl<'a> Pass<'_, 'a> {
         for (at, (&slice, count)) in slicing.slices.iter().zip(counts).enumerate() {
             let slice = self.profile.rule(slice);
             let own = placed.iter().filter(|placed| placed.0 == at).map(|placed| placed.1);
-            if count > slice.max || (count < slice.min && is_sure) {
+            if count > slice.max || (count < slice.min && in_doubt & bit(at) == 0) {
                 let surplus = own.clone().nth(slice.max as usize).map_or(parent, |item| item.node);
                 self.report_count(slice, parent, surplus, count as usize, Some((slicing, at)));
             }

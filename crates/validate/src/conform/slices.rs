@@ -10,7 +10,13 @@ pub(super) enum Placing {
     In(usize),
     Several,
     Outside,
-    Unknown,
+    /// With a [`bit`] for each slice that it may belong to.
+    Unknown(u64),
+}
+
+/// The slices from the 64th on share one.
+pub(super) fn bit(slice: usize) -> u64 {
+    1 << slice.min(63)
 }
 
 pub(crate) fn slice_of<'a>(
@@ -50,7 +56,8 @@ pub(super) fn place<'a>(
         match (fits, &placing) {
             (Some(true), Placing::In(_)) => return Placing::Several,
             (Some(true), _) => placing = Placing::In(at),
-            (None, Placing::Outside) => placing = Placing::Unknown,
+            (None, Placing::Outside) => placing = Placing::Unknown(bit(at)),
+            (None, Placing::Unknown(others)) => placing = Placing::Unknown(others | bit(at)),
             _ => {}
         }
     }

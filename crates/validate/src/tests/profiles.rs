@@ -201,3 +201,19 @@ fn must_support_elements_are_listed_and_found() {
     assert_eq!(validator.must_support_present(document.root(), "urn:test:main").unwrap(), all[..2]);
     assert_eq!(validator.must_support("urn:test:absent"), None);
 }
+
+#[test]
+fn a_slice_that_cannot_be_told_excuses_only_itself() {
+    let validator = with_definitions(&[profile(
+        "main",
+        "Patient",
+        json!([
+            { "id": "Patient.identifier", "slicing": by("value", "system", "closed") },
+            { "id": "Patient.identifier:a", "min": 1, "patternIdentifier": { "system": "urn:test:a" } },
+            { "id": "Patient.identifier:b", "min": 1 },
+            { "id": "Patient.identifier:b.system", "binding": { "strength": "required", "valueSet": "urn:test:absent" } },
+        ]),
+    )]);
+    assert_eq!(faults_under(&validator, &identified(&["a", "b"])), NONE);
+    assert_eq!(faults_under(&validator, &identified(&["b"])), ["missing Patient"]);
+}

@@ -1,12 +1,14 @@
 //! The built-in tables: where they come from, and that all they name can be checked.
 
-use pasgate_model::PasVersion;
+use pasgate_model::{Document, PasVersion};
 use pasgate_testkit::{package, shared};
 
 use crate::builtin::{self, Table};
-use crate::invariants::Invariant;
+use crate::invariants::{Invariant, context_condition};
+use crate::options::Mode;
 use crate::profile::Matcher;
-use crate::table::{self, Block};
+use crate::run::Run;
+use crate::table::{self, Block, Line};
 use crate::{RuleTable, Validator};
 
 fn all_tables() -> Vec<Table> {
@@ -91,4 +93,27 @@ fn every_slice_of_pas_and_cdex_can_be_told_apart() {
         }
     }
     assert_eq!(undecidable, [""; 0]);
+}
+
+#[test]
+fn every_condition_on_an_extension_is_implemented() {
+    let document = Document::parse("{}").unwrap();
+    let run = Run::new(
+        &Validator::builtin(PasVersion::default()).catalog,
+        document.root(),
+        Mode::default(),
+    );
+    let heads = all_tables()
+        .into_iter()
+        .flat_map(|table| table::blocks(table.text))
+        .filter_map(|block| block.lines().next());
+    let heads: Vec<_> = heads
+        .map(Line::parse)
+        .filter(|head| head.has("context-invariant") || head.has("on-expression"))
+        .collect();
+    assert!(!heads.is_empty());
+    for Line { name, .. } in &heads {
+        let item = run.item(document.root());
+        assert!(context_condition(&run, table::tail(name), item, item).is_some(), "{name}");
+    }
 }
