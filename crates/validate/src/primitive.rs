@@ -103,7 +103,8 @@ impl Primitive {
             ),
             Self::DateTime => (
                 Moment::parse(text).is_some(),
-                "a date of the calendar, as 2025-03-31, or with seconds and zone, as 2025-03-31T14:30:00-05:00",
+                "a date of the calendar, as 2025-03-31, or with seconds and zone, as \
+                 2025-03-31T14:30:00-05:00",
             ),
             Self::Instant => (
                 Moment::parse(text).is_some_and(Moment::has_time),

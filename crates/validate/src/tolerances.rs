@@ -70,11 +70,6 @@ fn cancels_everything(claim: Node<'_>) -> bool {
     kind == Some("3") && claim.get("related").is_some()
 }
 
-/// Systems whose codes are not public: X12, CPT and NUBC.
-pub(crate) fn is_licensed(system: &str) -> bool {
-    is_x12(system) || system == "http://www.ama-assn.org/go/cpt" || system.contains("nubc.org/")
-}
-
 pub(crate) fn is_x12(url: &str) -> bool {
     url.contains(".x12.org/")
 }

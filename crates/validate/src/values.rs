@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use pasgate_model::{Kind, Node, Severity};
+use pasgate_model::{Kind, Node};
 
 use crate::constraints::{Binding, Constraints, Limits, Strength};
 use crate::expected::Expected;
@@ -13,7 +13,6 @@ use crate::run::{Item, Run};
 use crate::shape::Special;
 use crate::table::tail;
 use crate::terminology::{UCUM, ValueSet, in_base_units};
-use crate::tolerances;
 
 /// `source` names the profile for messages.
 pub(crate) fn check<'a>(
@@ -137,15 +136,7 @@ fn report_outsider(item: Item<'_>, binding: &Binding, set: &ValueSet, out: &mut 
         Some(_) if is_bare => format!("use {codes}"),
         Some(system) => format!("use the system {system} with {codes}"),
     };
-    let is_licensed = coding.str("system").is_some_and(tolerances::is_licensed);
-    let severity = if is_licensed { out.severity_of_defect() } else { Severity::Error };
-    out.add(
-        severity,
-        node,
-        None,
-        CODE,
-        format_args!("{found} is not in the value set {name}: {advice}"),
-    );
+    out.error(node, CODE, format_args!("{found} is not in the value set {name}: {advice}"));
 }
 
 fn check_limits(item: Item<'_>, limits: &Limits, source: &str, out: &mut Findings) {

@@ -81,7 +81,8 @@ impl Validate {
             None => Ok(options),
             Some(url) if validator.has_profile(url) => Ok(options.profile(url)),
             Some(url) => Err(Failure::usage(format!(
-                "the profile {url} is not at hand under PAS {}: give its full canonical URL, or load it with --package",
+                "the profile {url} is not at hand under PAS {}: give its full \
+                 canonical URL, or load it with --package",
                 self.pas
             ))),
         }

@@ -1,12 +1,13 @@
 //! Applies profiles, after the first walk.
 
+mod placing;
 mod rule;
 mod slices;
 mod solver;
 
 use smallvec::{SmallVec, smallvec};
 
-pub(crate) use slices::slice_of;
+pub(crate) use placing::slice_of;
 pub(crate) use solver::{Solver, conforms};
 
 use crate::catalog::ProfileId;

@@ -1,12 +1,11 @@
 //! Applies the rules of one profile to one value.
 
 use pasgate_model::Node;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::Demand;
-use super::slices::{Placing, bit, place};
 use crate::constraints::TypeRule;
-use crate::findings::{FIXED, Findings, MISSING, SLICE, TOO_MANY, TYPE, one_of};
+use crate::findings::{FIXED, Findings, MISSING, TOO_MANY, TYPE, one_of};
 use crate::profile::{Profile, ROOT, Rule, RuleId, Slicing};
 use crate::run::{Item, NO_ELEMENT, Run};
 use crate::shape::choice_key;
@@ -46,7 +45,7 @@ impl<'a> Pass<'_, 'a> {
         self.value(self.profile.rule(rule), item);
     }
 
-    fn value(&mut self, rule: &'a Rule, item: Item<'a>) {
+    pub(super) fn value(&mut self, rule: &'a Rule, item: Item<'a>) {
         if !rule.checks_values || !item.is_well_formed() {
             return;
         }
@@ -131,92 +130,6 @@ impl<'a> Pass<'_, 'a> {
         }
     }
 
-    fn slices(
-        &mut self,
-        rule: &'a Rule,
-        slicing: &'a Slicing,
-        parent: Node<'a>,
-        items: &[Item<'a>],
-    ) {
-        let mut counts: SmallVec<[u32; 32]> = smallvec![0; slicing.slices.len()];
-        let mut placed = SmallVec::<[_; 8]>::new();
-        let (mut in_doubt, mut has_stray) = (0, false);
-        let (name, id) = (&self.profile.name, &rule.id);
-        for &item in items {
-            match place(self.run, self.profile, slicing, item) {
-                Placing::In(at) => {
-                    let is_late =
-                        placed.last().is_some_and(|&(before, _)| slicing.is_ordered && at < before);
-                    if is_late || (has_stray && slicing.is_open_at_end) {
-                        self.out.error(
-                            item.node,
-                            SLICE,
-                            format_args!(
-                                "{name} orders {id} as {}: move this item up",
-                                self.names(slicing)
-                            ),
-                        );
-                    }
-                    counts[at] += 1;
-                    placed.push((at, item));
-                    self.value(self.profile.rule(slicing.slices[at]), item);
-                }
-                Placing::Several => {
-                    self.out.error(
-                        item.node,
-                        SLICE,
-                        format_args!(
-                            "this item fits several slices of {id} in {name}: it may fit only one"
-                        ),
-                    );
-                    in_doubt = u64::MAX;
-                }
-                Placing::Unknown(slices) => {
-                    self.out.unchecked_once(id, item.node, format_args!("the slices of {id} in {name} are not checked: they cannot be told apart offline"));
-                    in_doubt |= slices;
-                }
-                Placing::Outside if slicing.is_closed && !rule.is_choice => {
-                    self.out.error(
-                        item.node,
-                        SLICE,
-                        format_args!(
-                            "{name} allows in {id} only {}: correct this item or remove it",
-                            self.names(slicing)
-                        ),
-                    );
-                }
-                // A type that the element allows needs no slice of its own.
-                Placing::Outside
-                    if slicing.is_closed
-                        && !slicing.slices.is_empty()
-                        && rule.constraints.types.is_empty() =>
-                {
-                    self.out.error(
-                        item.node,
-                        TYPE,
-                        format_args!("{name} allows as {id} only {}", self.names(slicing)),
-                    );
-                }
-                Placing::Outside => has_stray = true,
-            }
-        }
-        for (at, (&slice, count)) in slicing.slices.iter().zip(counts).enumerate() {
-            let slice = self.profile.rule(slice);
-            let own = placed.iter().filter(|placed| placed.0 == at).map(|placed| placed.1);
-            if count > slice.max || (count < slice.min && in_doubt & bit(at) == 0) {
-                let surplus = own.clone().nth(slice.max as usize).map_or(parent, |item| item.node);
-                self.report_count(slice, parent, surplus, count as usize, Some((slicing, at)));
-            }
-            if let Some(reslicing) = &slice.slicing {
-                self.slices(slice, reslicing, parent, &own.collect::<SmallVec<[_; 8]>>());
-            }
-        }
-    }
-
-    fn names(&self, slicing: &Slicing) -> String {
-        one_of(slicing.slices.iter().filter_map(|&id| self.profile.rule(id).id.rsplit(':').next()))
-    }
-
     #[inline]
     fn check_count(&mut self, rule: &Rule, parent: Node<'a>, member: Node<'a>, count: usize) {
         if count < rule.min as usize || count > rule.max as usize {
@@ -225,7 +138,7 @@ impl<'a> Pass<'_, 'a> {
     }
 
     #[cold]
-    fn report_count(
+    pub(super) fn report_count(
         &mut self,
         rule: &Rule,
         parent: Node<'a>,

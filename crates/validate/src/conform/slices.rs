@@ -1,150 +1,83 @@
-//! Finds the slice that a value belongs to.
+//! Applies a slicing to the values of an element.
 
-use super::conforms;
-use crate::constraints::Candidate;
-use crate::profile::{Matcher, Profile, ROOT, Slicing, Step, Test};
-use crate::run::{Item, Run};
-use crate::{tolerances, values};
+use pasgate_model::Node;
+use smallvec::{SmallVec, smallvec};
 
-pub(super) enum Placing {
-    In(usize),
-    Several,
-    Outside,
-    /// With a [`bit`] for each slice that it may belong to.
-    Unknown(u64),
-}
+use super::placing::{Placing, bit, place};
+use super::rule::Pass;
+use crate::findings::{SLICE, one_of};
+use crate::profile::{Rule, Slicing};
+use crate::run::Item;
 
-/// The slices from the 64th on share one.
-pub(super) fn bit(slice: usize) -> u64 {
-    1 << slice.min(63)
-}
-
-pub(crate) fn slice_of<'a>(
-    run: &Run<'a>,
-    profile: &'a Profile,
-    slicing: &'a Slicing,
-    item: Item<'a>,
-) -> Option<usize> {
-    match place(run, profile, slicing, item) {
-        Placing::In(at) => Some(at),
-        _ => None,
-    }
-}
-
-pub(super) fn place<'a>(
-    run: &Run<'a>,
-    profile: &'a Profile,
-    slicing: &'a Slicing,
-    item: Item<'a>,
-) -> Placing {
-    let mut placing = Placing::Outside;
-    let mut url = None;
-    for (at, matcher) in slicing.matchers(run.catalog, profile).iter().enumerate() {
-        let fits = match matcher {
-            Matcher::Url(wanted)
-                if *url.get_or_insert_with(|| item.node.str("url")) == Some(wanted) =>
-            {
-                return Placing::In(at);
+impl<'a> Pass<'_, 'a> {
+    pub fn slices(
+        &mut self,
+        rule: &'a Rule,
+        slicing: &'a Slicing,
+        parent: Node<'a>,
+        items: &[Item<'a>],
+    ) {
+        let mut counts: SmallVec<[u32; 32]> = smallvec![0; slicing.slices.len()];
+        let mut placed = SmallVec::<[(usize, Item<'a>); 8]>::new();
+        let (mut in_doubt, mut has_stray) = (0, false);
+        for &item in items {
+            match place(self.run, self.profile, slicing, item) {
+                Placing::In(at) => {
+                    let is_late =
+                        slicing.is_ordered && placed.last().is_some_and(|last| at < last.0);
+                    if is_late || (has_stray && slicing.is_open_at_end) {
+                        self.report(item, rule, slicing, "must come earlier: keep the order");
+                    }
+                    counts[at] += 1;
+                    placed.push((at, item));
+                    self.value(self.profile.rule(slicing.slices[at]), item);
+                }
+                Placing::Several => {
+                    self.report(item, rule, slicing, "fits several slices: make it one");
+                    in_doubt = u64::MAX;
+                }
+                Placing::Unknown(slices) => {
+                    let (name, id) = (&self.profile.name, &rule.id);
+                    self.out.unchecked_once(
+                        id,
+                        item.node,
+                        format_args!(
+                            "the slices of {id} in {name} are not checked: they cannot be told \
+                             apart offline"
+                        ),
+                    );
+                    in_doubt |= slices;
+                }
+                Placing::Outside if is_closed(rule, slicing) => {
+                    self.report(item, rule, slicing, "fits no slice: remove it or make it one");
+                }
+                Placing::Outside => has_stray = true,
             }
-            Matcher::Url(_) => continue,
-            Matcher::Tests(tests) => {
-                all(tests.iter().map(|(path, test)| passes(run, item, path, test)))
+        }
+        for (at, (&slice, count)) in slicing.slices.iter().zip(counts).enumerate() {
+            let slice = self.profile.rule(slice);
+            let own = placed.iter().filter(|placed| placed.0 == at).map(|placed| placed.1);
+            if count > slice.max || (count < slice.min && in_doubt & bit(at) == 0) {
+                let surplus = own.clone().nth(slice.max as usize).map_or(parent, |item| item.node);
+                self.report_count(slice, parent, surplus, count as usize, Some((slicing, at)));
             }
-            Matcher::Conforms => conforms(run, item, profile.id, slicing.slices[at]),
-            Matcher::Undecidable => None,
-        };
-        match (fits, &placing) {
-            (Some(true), Placing::In(_)) => return Placing::Several,
-            (Some(true), _) => placing = Placing::In(at),
-            (None, Placing::Outside) => placing = Placing::Unknown(bit(at)),
-            (None, Placing::Unknown(others)) => placing = Placing::Unknown(others | bit(at)),
-            _ => {}
-        }
-    }
-    placing
-}
-
-/// Three-valued "or", where `None` is unknown.
-fn any(answers: impl Iterator<Item = Option<bool>>) -> Option<bool> {
-    let mut result = Some(false);
-    for answer in answers {
-        match answer {
-            Some(true) => return answer,
-            None => result = None,
-            Some(false) => {}
-        }
-    }
-    result
-}
-
-fn all(answers: impl Iterator<Item = Option<bool>>) -> Option<bool> {
-    any(answers.map(|answer| answer.map(|holds| !holds))).map(|fails| !fails)
-}
-
-fn passes<'a>(run: &Run<'a>, item: Item<'a>, path: &[Step], test: &'a Test) -> Option<bool> {
-    let found = reaches(run, item, path, test);
-    if matches!(test, Test::Exists(false)) { found.map(|exists| !exists) } else { found }
-}
-
-/// Whether the path leads to a value that meets the test.
-fn reaches<'a>(run: &Run<'a>, item: Item<'a>, path: &[Step], test: &'a Test) -> Option<bool> {
-    let Some((step, rest)) = path.split_first() else { return meets(run, item, test) };
-    let onwards = |next| reaches(run, next, rest, test);
-    match step {
-        Step::Child(name) => any(run.values_of(item, name).map(onwards)),
-        Step::Extension(url) => any(run
-            .values_of(item, "extension")
-            .filter(|next| next.node.str("url") == Some(url))
-            .map(onwards)),
-        Step::OfType(name) if run.type_name(item.ty) == &**name => onwards(item),
-        Step::OfType(_) => Some(false),
-        Step::Resolve => match (run.target(item.node), test) {
-            (Some(target), _) => onwards(target),
-            (None, Test::Type(types)) if rest.is_empty() => {
-                let name = item.node.str("reference").and_then(|text| text.rsplit('/').nth(1));
-                let ty = run.catalog.type_named(name.or(item.node.str("type"))?)?;
-                Some(types.iter().any(|&allowed| run.catalog.is_a(ty, allowed)))
+            if let Some(reslicing) = &slice.slicing {
+                self.slices(slice, reslicing, parent, &own.collect::<SmallVec<[_; 8]>>());
             }
-            (None, _) => None,
-        },
+        }
+    }
+
+    #[cold]
+    fn report(&mut self, item: Item<'a>, rule: &Rule, slicing: &Slicing, fault: &str) {
+        let names =
+            slicing.slices.iter().filter_map(|&id| self.profile.rule(id).id.rsplit(':').next());
+        let (name, id, names) = (&self.profile.name, &rule.id, one_of(names));
+        self.out.error(item.node, SLICE, format_args!("in {name}, this {id} {fault} of {names}"));
     }
 }
 
-fn meets<'a>(run: &Run<'a>, item: Item<'a>, test: &'a Test) -> Option<bool> {
-    match test {
-        Test::Value(wanted, true) => Some(wanted.equals(item.node)),
-        Test::Value(wanted, false) => Some(wanted.is_in(item.node)),
-        Test::Exists(_) => Some(true),
-        Test::Type(types) => {
-            let is_resource = run.catalog.is_resource(item.ty);
-            Some(
-                types
-                    .iter()
-                    .any(|&ty| ty == item.ty || (is_resource && run.catalog.is_a(item.ty, ty))),
-            )
-        }
-        Test::Profile(candidates) => {
-            any(candidates.iter().map(|candidate| has_profile(run, item, candidate)))
-        }
-        Test::Member(binding) => match binding.set {
-            Some(set) => values::is_member(run, item, run.catalog.value_set(set)),
-            // X12's value sets are not public, so any code of X12 is taken to be a member.
-            None if tolerances::is_x12(&binding.url) => {
-                let mut codings = item.node.list("coding").chain([item.node]);
-                Some(codings.any(|coding| coding.str("system").is_some_and(tolerances::is_x12)))
-            }
-            None => None,
-        },
-    }
-}
-
-fn has_profile<'a>(run: &Run<'a>, item: Item<'a>, candidate: &Candidate) -> Option<bool> {
-    match (candidate.profile, &candidate.part) {
-        (Some(id), Some(part)) => {
-            conforms(run, item, id, run.catalog.profile(id).rule_named(part)?)
-        }
-        _ if !run.catalog.is_a(item.ty, candidate.ty?) => Some(false),
-        (Some(id), None) => conforms(run, item, id, ROOT),
-        (None, _) => Some(true),
-    }
+/// Where a choice element lists its types itself, an allowed type needs no slice of its own.
+fn is_closed(rule: &Rule, slicing: &Slicing) -> bool {
+    let lists_types = slicing.slices.is_empty() || !rule.constraints.types.is_empty();
+    slicing.is_closed && !(rule.is_choice && lists_types)
 }

@@ -222,7 +222,11 @@ impl<'c> Search<'c> {
             Step::Extension(url) => {
                 let slices = place.child("extension").into_iter().flat_map(Place::slices);
                 let named = slices.filter(|slice| slice.url() == Some(url));
-                named.for_each(|slice| self.visit(slice, rest, depth));
+                let named: Vec<_> = named.flat_map(|slice| slice.slices().chain([slice])).collect();
+                // Of several with one URL, only those that must be there say anything for certain.
+                let has_required = named.iter().any(|slice| slice.rule.min > 0);
+                let sure = named.into_iter().filter(|slice| slice.rule.min > 0 || !has_required);
+                sure.for_each(|slice| self.visit(slice, rest, depth));
             }
             Step::OfType(name) => {
                 let ty = self.catalog.type_named(name);

@@ -129,8 +129,10 @@ impl Tree<'_> {
             self.catalog.shape(self.rules[parent as usize].ty).element(name)?;
         let sliced = match slice {
             Some(slice) => {
-                let own_name = slice.rsplit('/').next().unwrap_or(slice);
-                Some(self.rule(&id[..id.len() - own_name.len() - 1])?)
+                let element_id = &id[..id.len() - slice.len() - 1];
+                let outer = slice.rfind('/').map(|at| &id[..element_id.len() + 1 + at]);
+                let outer = outer.filter(|outer| self.lines_by_id.contains_key(outer));
+                Some(self.rule(outer.unwrap_or(element_id))?)
             }
             None => None,
         };

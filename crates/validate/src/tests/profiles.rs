@@ -217,3 +217,24 @@ fn a_slice_that_cannot_be_told_excuses_only_itself() {
     assert_eq!(faults_under(&validator, &identified(&["a", "b"])), NONE);
     assert_eq!(faults_under(&validator, &identified(&["b"])), ["missing Patient"]);
 }
+
+#[test]
+fn a_discriminator_finds_its_value_in_a_slice_of_a_slice() {
+    let kind = json!([{ "code": "Extension", "profile": ["urn:test:kind"] }]);
+    let validator = with_definitions(&[profile(
+        "main",
+        "Patient",
+        json!([
+            { "id": "Patient.name", "slicing": by("value", "extension('urn:test:kind').value", "closed") },
+            { "id": "Patient.name:a.extension:kind", "type": kind },
+            { "id": "Patient.name:a.extension:kind/a", "type": kind, "min": 1 },
+            { "id": "Patient.name:a.extension:kind/a.valueCode", "fixedCode": "a" },
+        ]),
+    )]);
+    let faults = |code: &str| {
+        let extension = json!({ "url": "urn:test:kind", "valueCode": code });
+        faults_under(&validator, &patient(json!({ "name": [{ "extension": [extension] }] })))
+    };
+    assert_eq!(faults("a"), NONE);
+    assert_eq!(faults("b"), ["slice Patient.name[0]"]);
+}

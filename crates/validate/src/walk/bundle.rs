@@ -18,7 +18,8 @@ impl<'a> Walker<'a> {
                 Some(url) => self.full_url(url, entry.get("resource")),
                 None if needs_urls => {
                     let message = format_args!(
-                        "each entry of this Bundle needs a fullUrl: add the resource's URL or a urn:uuid:"
+                        "each entry of this Bundle needs a fullUrl: add the resource's URL or \
+                         a urn:uuid:"
                     );
                     self.out.add(Severity::Error, entry, Some("fullUrl"), MISSING, message);
                 }
@@ -91,7 +92,14 @@ impl<'a> Walker<'a> {
             let mut seen = HashSet::default();
             for sequence in list.children().filter_map(|item| item.get("sequence")) {
                 if !seen.insert(sequence.raw()) {
-                    self.out.warning(sequence, BUNDLE, format_args!("an earlier item has this sequence, which the server refuses: give each its own"));
+                    self.out.warning(
+                        sequence,
+                        BUNDLE,
+                        format_args!(
+                            "an earlier item has this sequence, which the server refuses: give \
+                             each its own"
+                        ),
+                    );
                 }
             }
         }

@@ -17,7 +17,14 @@ impl<'a> Walker<'a> {
             if !is_absolute(url) && !scope.is_contained {
                 self.out.error(at, DEFINITION, format_args!("a canonical URL must be absolute"));
             } else if is_address && url.starts_with("http") && !url.ends_with(&own_name) {
-                self.out.error(at, DEFINITION, format_args!("a canonical URL is the fullUrl only if it ends in the resource's type and id"));
+                self.out.error(
+                    at,
+                    DEFINITION,
+                    format_args!(
+                        "a canonical URL is the fullUrl only if it ends in the resource's \
+                         type and id"
+                    ),
+                );
             }
         }
         match type_name {

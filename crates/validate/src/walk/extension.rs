@@ -116,7 +116,15 @@ impl<'a> Walker<'a> {
                 format_args!("{} is a type, not an extension", Quoted(url)),
             );
         } else if trail.name == "modifierExtension" {
-            self.out.error(node, EXTENSION, format_args!("the modifier extension {} is unknown and could change what its element means: remove it, or load its package", Quoted(url)));
+            self.out.error(
+                node,
+                EXTENSION,
+                format_args!(
+                    "the modifier extension {} is unknown and could change what its \
+                     element means: remove it, or load its package",
+                    Quoted(url)
+                ),
+            );
         } else {
             self.out.unchecked(
                 node,

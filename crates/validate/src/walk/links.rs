@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use pasgate_model::{Entry, Node};
 
 use super::Walker;
-use super::reference::{Resolution, resolve};
+use super::resolution::{Resolution, resolve};
 use crate::findings::{BUNDLE, Quoted};
 
 const OF_COMPOSITION: [&[&str]; 6] = [

@@ -1,15 +1,14 @@
 //! JSON shape, cardinality and primitive formats.
 
-use pasgate_model::{Kind, Node, Severity};
+use pasgate_model::{Kind, Node};
 
+use super::companions::companions;
 use super::{Trail, Walker, check_target};
 use crate::conform::Demand;
-use crate::findings::{
-    EMPTY, FORMAT, JSON, MISSING, Quoted, TOO_MANY, TYPE, UNKNOWN, one_of, text_of,
-};
+use crate::findings::{EMPTY, FORMAT, Quoted, TOO_MANY, text_of};
 use crate::primitive::{self, Primitive};
 use crate::run::Item;
-use crate::shape::{Element, Form, Member, Shape, Special, choice_key};
+use crate::shape::{Element, Form, Member, Shape, Special};
 use crate::values;
 
 impl<'a> Walker<'a> {
@@ -108,7 +107,7 @@ impl<'a> Walker<'a> {
         }
     }
 
-    fn constrain(&mut self, item: Item<'a>, known: &Member, element: &'a Element) {
+    pub(super) fn constrain(&mut self, item: Item<'a>, known: &Member, element: &'a Element) {
         values::check(&self.run, item, &element.constraints, "R4", &mut self.out);
         let rule = &element.constraints.types[usize::from(known.choice)];
         self.demands.extend(Demand::of_profiles(&self.run, item, &rule.profiles, &mut self.out));
@@ -195,186 +194,4 @@ impl<'a> Walker<'a> {
             invariant.check(&self.run, item, &mut self.out);
         }
     }
-
-    /// Deals with a member that names no element. Gives the element of a `_name` that stands alone.
-    fn companion(
-        &mut self,
-        object: Node<'a>,
-        member: Node<'a>,
-        shape: &'a Shape,
-        parent: &Trail<'_, 'a>,
-    ) -> Option<&'a Member> {
-        let name = member.key().strip_prefix('_');
-        let known = name.and_then(|name| shape.members.get(name)).filter(|known| {
-            let is_attribute = shape.elements[usize::from(known.element)].facts.has("attribute");
-            matches!(known.form, Form::Primitive(primitive) if primitive != Primitive::Xhtml)
-                && !is_attribute
-        });
-        let Some((name, known)) = name.zip(known) else {
-            if member.key() != "resourceType" || parent.parent.is_some() {
-                self.report_unknown(member, shape);
-            }
-            return None;
-        };
-        let twin = object.get(name);
-        if (member.kind() == Kind::Array) != known.repeats || member.items().len() == 0 {
-            self.report_array(member, known);
-        } else if twin.is_some_and(|twin| twin.items().len() < member.items().len()) {
-            self.out.warning(
-                member,
-                JSON,
-                format_args!("_{name} has more items than {name}: pad {name} with null"),
-            );
-        }
-        twin.filter(|twin| twin.kind() != Kind::Object)
-            .into_iter()
-            .for_each(|twin| self.run.link(twin, member));
-        let mut values = twin.into_iter().flat_map(Node::items);
-        for node in member.items() {
-            let value = values.next().filter(|value| value.kind() != Kind::Null);
-            match node.kind() {
-                Kind::Object => self.extended_primitive(value, node, known, shape, parent),
-                Kind::Null if known.repeats && value.is_some() => {}
-                _ => self.report_kind(node, Kind::Object),
-            }
-        }
-        twin.is_none().then_some(known)
-    }
-
-    fn extended_primitive(
-        &mut self,
-        value: Option<Node<'a>>,
-        companion: Node<'a>,
-        known: &Member,
-        shape: &'a Shape,
-        parent: &Trail<'_, 'a>,
-    ) {
-        let element = &shape.elements[usize::from(known.element)];
-        let item = Item { node: value.unwrap_or(companion), object: Some(companion), ty: known.ty };
-        self.run.note_mut(companion).ty = known.ty;
-        let trail = Trail { item, name: &element.name, parent: Some(parent), definition: None };
-        let present = self.members(companion, self.run.catalog.shape(known.ty), &trail);
-        if present == 0 || (present == 1 && value.is_none()) {
-            self.out.error(
-                companion,
-                EMPTY,
-                format_args!("an element needs a value or an extension: fill it or leave it out"),
-            );
-        } else if value.is_none() && known.is_constrained {
-            self.constrain(item, known, element);
-        }
-    }
-
-    #[cold]
-    fn report_array(&mut self, member: Node<'a>, known: &Member) {
-        let advice = match (member.kind(), known.repeats) {
-            (Kind::Null, _) => return,
-            (Kind::Array, true) => {
-                "an empty array is not allowed: add an item or leave the member out"
-            }
-            (_, true) => "this element repeats, so it must be an array: put the value in [ ]",
-            (_, false) => {
-                "this element does not repeat, so it must not be an array: give one value without [ ]"
-            }
-        };
-        // HL7's validator lets an empty array of primitives pass.
-        let is_harmless = member.kind() == Kind::Array
-            && known.repeats
-            && matches!(known.form, Form::Primitive(_));
-        let severity = if is_harmless { Severity::Warning } else { Severity::Error };
-        self.out.add(severity, member, None, JSON, format_args!("{advice}"));
-    }
-
-    #[cold]
-    pub(super) fn report_kind(&mut self, node: Node<'a>, wanted: Kind) {
-        let name = |kind| match kind {
-            Kind::Null => "null",
-            Kind::Bool => "true or false",
-            Kind::Number => "a number",
-            Kind::String => "a string",
-            Kind::Array => "an array",
-            Kind::Object => "an object",
-        };
-        let advice = match (node.kind(), wanted) {
-            (Kind::Null, _) => ": give a value or leave it out",
-            (Kind::String, Kind::Bool | Kind::Number) => ": write it without quotes",
-            (Kind::Bool | Kind::Number, Kind::String) => ": write it in quotes",
-            _ => "",
-        };
-        self.out.error(
-            node,
-            JSON,
-            format_args!(
-                "this must be {} in JSON, not {}{advice}",
-                name(wanted),
-                name(node.kind())
-            ),
-        );
-    }
-
-    #[cold]
-    fn report_missing(&mut self, object: Node<'a>, shape: &Shape, present: u64) {
-        let absent = shape
-            .elements
-            .iter()
-            .enumerate()
-            .filter(|(at, _)| shape.required & !present & 1 << at != 0);
-        for (_, Element { name, facts, .. }) in absent {
-            self.out.add(
-                Severity::Error,
-                object,
-                Some(name),
-                MISSING,
-                format_args!("R4 requires {}: add it", facts.name),
-            );
-        }
-    }
-
-    #[cold]
-    fn report_unknown(&mut self, member: Node<'a>, shape: &Shape) {
-        let (key, path) = (member.key(), &shape.path);
-        let mut choices = shape.elements.iter().filter(|element| element.is_choice);
-        let is_typed = |rest: &str| rest.chars().next().is_none_or(char::is_uppercase);
-        if let Some(element) =
-            choices.find(|element| key.strip_prefix(&*element.name).is_some_and(is_typed))
-        {
-            let keys = element
-                .constraints
-                .types
-                .iter()
-                .map(|rule| choice_key(&element.name, self.run.type_name(rule.ty)));
-            let keys = one_of(keys);
-            return self.out.error(
-                member,
-                TYPE,
-                format_args!("{path} has no element {}: use {keys}", Quoted(key)),
-            );
-        }
-        let near = shape.members.keys().filter(|known| is_near(known, key)).min();
-        let advice = near.map_or("remove it, or put it in an extension".to_owned(), |near| {
-            format!("did you mean \"{near}\"?")
-        });
-        self.out.error(
-            member,
-            UNKNOWN,
-            format_args!("{path} has no element {}: {advice}", Quoted(key)),
-        );
-    }
-}
-
-/// The length of the `_name` array that goes with a member.
-#[cold]
-fn companions(object: Node<'_>, member: Node<'_>) -> usize {
-    let companion = object.get(&format!("_{}", member.key()));
-    companion.filter(|_| member.kind() == Kind::Array).map_or(0, |array| array.items().len())
-}
-
-/// Whether two names differ in case, or in at most two neighbouring characters.
-fn is_near(known: &str, written: &str) -> bool {
-    let same = |(a, b): &(u8, u8)| a.eq_ignore_ascii_case(b);
-    let head = known.bytes().zip(written.bytes()).take_while(same).count();
-    let tail = known.bytes().rev().zip(written.bytes().rev()).take_while(same).count();
-    known.len() > 3
-        && known.len().abs_diff(written.len()) <= 2
-        && head + tail + 2 >= known.len().max(written.len())
 }

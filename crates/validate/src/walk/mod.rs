@@ -1,19 +1,23 @@
 //! The first walk: checks a resource against R4, and notes what every value is.
 
 mod bundle;
+mod companions;
 mod datatypes;
 mod definitions;
 mod extension;
 mod links;
 mod members;
+mod misshapen;
 mod questionnaire;
 mod reference;
+mod resolution;
 mod resource;
 
 use foldhash::HashSet;
 use pasgate_model::{Kind, Node};
 
-pub(crate) use reference::{check_target, resolve};
+pub(crate) use reference::check_target;
+pub(crate) use resolution::resolve;
 
 use crate::Options;
 use crate::catalog::Catalog;
@@ -41,7 +45,15 @@ pub(crate) fn walk<'a>(
         placements: Vec::new(),
     };
     match [resource].into_iter().chain(resource.descendants()).find(|&node| is_outsized(node)) {
-        Some(node) => walker.out.error(node, LIMIT, format_args!("this is far larger than FHIR needs, so nothing else is checked: an object may have {MAX_MEMBERS} members, a fullUrl {MAX_NAME_BYTES} bytes")),
+        Some(node) => walker.out.error(
+            node,
+            LIMIT,
+            format_args!(
+                "this is far larger than FHIR needs, so nothing else is checked: an \
+                 object may have {MAX_MEMBERS} members, a fullUrl {MAX_NAME_BYTES} \
+                 bytes"
+            ),
+        ),
         None => walker.resource(resource, None, options.profile),
     }
     if walker.out.is_full() {

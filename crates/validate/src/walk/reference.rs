@@ -1,120 +1,15 @@
-//! Where references lead, and whether they may lead there.
+//! Whether references lead somewhere, and whether they may lead there.
 
-use foldhash::HashMap;
-use pasgate_model::{Entry, Node, Severity, Target};
+use pasgate_model::{Node, Severity};
 
 use super::Walker;
+use super::resolution::{Resolution, resolve};
 use crate::conform::Demand;
 use crate::constraints::TypeRule;
 use crate::findings::{Fault, Findings, MISSING, Quoted, REFERENCE, one_of};
 use crate::primitive::is_absolute;
-use crate::run::{BundleIndex, Item, Run};
+use crate::run::{Item, Run};
 use crate::shape::Special;
-
-#[derive(Clone, Copy)]
-pub(crate) enum Resolution<'a> {
-    Found(Node<'a>),
-    /// FHIR's rules give no entry, but exactly one has the reference's type and id.
-    ByTypeAndId(Node<'a>),
-    /// HL7's validator follows the reference, though not as a link of a document.
-    Loosely(Node<'a>),
-    Ambiguous,
-    Missing,
-}
-
-impl<'a> Resolution<'a> {
-    pub fn resource(self) -> Option<Node<'a>> {
-        match self {
-            Self::Found(resource) | Self::ByTypeAndId(resource) | Self::Loosely(resource) => {
-                Some(resource)
-            }
-            _ => None,
-        }
-    }
-}
-
-/// Resolves a reference that stands in the resource of a scope, looking outwards.
-pub(crate) fn resolve<'a>(run: &Run<'a>, scope: usize, reference: &str) -> Resolution<'a> {
-    let mut inner = &run.scopes[run.container(scope)];
-    if let Some(id) = reference.strip_prefix('#') {
-        let found = if id.is_empty() {
-            Some(&inner.item.node)
-        } else {
-            inner.held.as_ref().and_then(|held| held.get(id))
-        };
-        return found.map_or(Resolution::Missing, |&found| Resolution::Found(found));
-    }
-    let mut from = None;
-    loop {
-        let resolution = match (&inner.bundle, &inner.held) {
-            (Some(index), _) => return in_bundle(index, reference, from),
-            (_, Some(held)) if inner.item.node.is_resource("Parameters") => {
-                held.get(reference).map_or(Resolution::Missing, |&found| Resolution::Found(found))
-            }
-            _ => Resolution::Missing,
-        };
-        match (resolution, inner.parent) {
-            (Resolution::Missing, Some(parent)) => {
-                (from, inner) = (inner.entry, &run.scopes[parent])
-            }
-            _ => return resolution,
-        }
-    }
-}
-
-fn in_bundle<'a>(
-    index: &BundleIndex<'a>,
-    reference: &str,
-    from: Option<Entry<'a>>,
-) -> Resolution<'a> {
-    let target = index.bundle.target_of(reference, from);
-    if let Target::Entry(entry) = target {
-        let wanted = reference.contains('_').then(|| reference.split_once("/_history/")).flatten();
-        return match wanted.map(|(_, wanted)| version_of(entry).map(|has| has == wanted)) {
-            None | Some(Some(true)) => Resolution::Found(entry.resource),
-            Some(Some(false)) => Resolution::Missing,
-            Some(None) => Resolution::Loosely(entry.resource),
-        };
-    }
-    let url = absolute_url(reference, from.and_then(|entry| entry.full_url()).unwrap_or_default());
-    match (index.by_url.get_or_init(|| by_url(index)).get(&url), target) {
-        (Some((entry, 1)), _) if url.ends_with(reference) => Resolution::Found(entry.resource),
-        (_, Target::ByTypeAndId(entry)) => Resolution::ByTypeAndId(entry.resource),
-        (Some((entry, 1)), _) => Resolution::Loosely(entry.resource),
-        (Some(_), _) => Resolution::Ambiguous,
-        (None, _) => Resolution::Missing,
-    }
-}
-
-fn version_of(entry: Entry<'_>) -> Option<&str> {
-    entry.resource.str_at(&["meta", "versionId"])
-}
-
-fn by_url<'a>(index: &BundleIndex<'a>) -> HashMap<String, (Entry<'a>, usize)> {
-    let mut by_url = HashMap::default();
-    for (&entry, url) in
-        index.bundle.entries().iter().filter_map(|entry| Some((entry, entry.full_url()?)))
-    {
-        let versioned = version_of(entry).map(|version| format!("{url}/_history/{version}"));
-        for url in [url.to_owned()].into_iter().chain(versioned) {
-            by_url.entry(url).or_insert((entry, 0)).1 += 1;
-        }
-    }
-    by_url
-}
-
-/// Under a `urn:uuid:` entry, HL7's validator takes the id of `Type/id` to be a UUID.
-fn absolute_url(reference: &str, from: &str) -> String {
-    match (from.starts_with("urn:"), reference.split_once('/')) {
-        (true, Some((_, id))) if !is_absolute(reference) => {
-            format!("{}:{id}", from.rsplit_once(':').unwrap_or_default().0)
-        }
-        (false, Some(_)) if !is_absolute(reference) => {
-            format!("{}/{reference}", from.rsplitn(3, '/').last().unwrap_or_default())
-        }
-        _ => reference.to_owned(),
-    }
-}
 
 /// The type that a reference of the form `[base/]Type/id[/_history/version]` names.
 fn named_type<'t>(run: &Run<'_>, reference: &'t str) -> Option<&'t str> {
@@ -171,55 +66,48 @@ impl<'a> Walker<'a> {
     }
 
     fn report_unresolved(&mut self, node: Node<'a>, text: &str, resolution: Resolution<'a>) {
-        let (quoted, out) = (Quoted(text), &mut self.out);
-        let container = &self.run.scopes[self.run.container(self.scope)];
-        let index = container.parent.and_then(|parent| self.run.scopes[parent].bundle.as_ref());
+        let fault = if text.starts_with('#') { Fault::invariant("ref-1") } else { REFERENCE };
+        if let Some((severity, words)) = self.judge_unresolved(text, resolution) {
+            let message = format_args!("the reference {} {words}", Quoted(text));
+            self.out.add(severity, node, None, fault, message);
+        }
+    }
+
+    fn judge_unresolved(
+        &self,
+        text: &str,
+        resolution: Resolution<'a>,
+    ) -> Option<(Severity, &'static str)> {
+        use Severity::{Error, Warning};
+        let search =
+            text.split_once('?').filter(|(name, _)| self.run.catalog.type_named(name).is_some());
+        let is_pair = |pair: &str| pair.find('=').is_some_and(|at| at > 0);
         if text.starts_with('#') {
-            return out.error(
-                node,
-                Fault::invariant("ref-1"),
-                format_args!(
-                    "no contained resource has the id of {quoted}: add it, or correct the reference"
-                ),
-            );
+            return Some((Error, "names no contained resource: add it, or correct the id"));
+        } else if search.is_some_and(|(_, query)| !query.split('&').all(is_pair)) {
+            return Some((Error, "has a query that is not of the form name=value&name=value"));
+        } else if search.is_none() && text.contains(char::is_whitespace) {
+            return Some((Error, "is no URL: remove the white space"));
         }
-        let is_search = text
-            .split_once('?')
-            .is_some_and(|(name, _)| self.run.catalog.type_named(name).is_some());
-        if text.contains(char::is_whitespace) && !is_search {
-            return out.error(
-                node,
-                REFERENCE,
-                format_args!("the reference {quoted} is no URL: remove the white space"),
-            );
-        }
-        if is_search
-            && text
-                .split(['?', '&'])
-                .skip(1)
-                .any(|pair| pair.split_once('=').is_none_or(|(name, _)| name.is_empty()))
-        {
-            return out.error(
-                node,
-                REFERENCE,
-                format_args!("the query of {quoted} is not of the form name=value&name=value"),
-            );
-        }
-        let Some(index) = index else { return };
+        let container = &self.run.scopes[self.run.container(self.scope)];
+        let index = self.run.scopes[container.parent?].bundle.as_ref()?;
         let is_batch = index.kind.starts_with("transaction") || index.kind.starts_with("batch");
         let is_well_formed = is_absolute(text)
             || matches!(text.split('/').count(), 2 | 4)
-            || (is_search && is_batch);
-        match resolution {
-            Resolution::Ambiguous => out.error(node, REFERENCE, format_args!("several entries match {quoted}: give each its own fullUrl, or refer to one version")),
-            Resolution::ByTypeAndId(_) if index.is_pas => out.defect(node, REFERENCE, format_args!("{quoted} matches an entry only by type and id: refer to that entry's fullUrl")),
-            Resolution::ByTypeAndId(_) => out.warning(node, REFERENCE, format_args!("{quoted} matches an entry only by type and id: refer to that entry's fullUrl")),
-            _ if !is_well_formed => out.defect(node, REFERENCE, format_args!("the reference {quoted} is neither an absolute URL nor Type/id")),
+            || (search.is_some() && is_batch);
+        let defect = self.out.severity_of_defect();
+        Some(match resolution {
+            Resolution::Ambiguous => (Error, "matches several entries: give each its own fullUrl"),
+            Resolution::ByTypeAndId(_) => (
+                if index.is_pas { defect } else { Warning },
+                "matches an entry only by type and id: write that entry's fullUrl",
+            ),
+            _ if !is_well_formed => (defect, "is neither an absolute URL nor Type/id"),
             // PAS leaves the Claim out of its answer, and earlier Claims out of an update.
- _ if index.is_pas && named_type(&self.run, text) == Some("Claim") => {}
- _ if index.is_pas || text.starts_with("urn:") => out.warning(node, REFERENCE, format_args!("no entry of the Bundle has the fullUrl of {quoted}: add the resource")),
-            _ => {}
-        }
+            _ if index.is_pas && named_type(&self.run, text) == Some("Claim") => return None,
+            _ if !index.is_pas && !text.starts_with("urn:") => return None,
+            _ => (Warning, "matches no entry: add the resource, or correct the reference"),
+        })
     }
 
     pub(super) fn local_canonical(&mut self, node: Node<'a>, text: &str) {

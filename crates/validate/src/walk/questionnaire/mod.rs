@@ -105,7 +105,15 @@ impl<'a> Form<'_, 'a> {
         for (item, link) in holder.list("item").filter_map(|item| Some((item, item.str("linkId")?)))
         {
             let Some(&at) = positions.get(link) else {
-                self.out.error(item, ANSWER, format_args!("the Questionnaire has no item {} at this level: correct the linkId or move the item", Quoted(link)));
+                self.out.error(
+                    item,
+                    ANSWER,
+                    format_args!(
+                        "the Questionnaire has no item {} at this level: correct the linkId \
+                         or move the item",
+                        Quoted(link)
+                    ),
+                );
                 continue;
             };
             if at < last {
@@ -167,7 +175,14 @@ impl<'a> Form<'_, 'a> {
                 .zip(question.str("text"))
                 .is_some_and(|(given, asked)| given != asked)
             {
-                self.out.error(item, ANSWER, format_args!("the text of the item {link} differs from the Questionnaire's: copy it or leave it out"));
+                self.out.error(
+                    item,
+                    ANSWER,
+                    format_args!(
+                        "the text of the item {link} differs from the Questionnaire's: copy \
+                         it or leave it out"
+                    ),
+                );
             }
             self.item(question, item, is_group);
         }
