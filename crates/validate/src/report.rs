@@ -103,7 +103,8 @@ impl Finding {
 /// The FHIRPath of a value, found by going down to it from the root.
 fn path<'a>(run: &Run<'a>, target: Node<'a>) -> String {
     let root = run.item(run.root);
-    let name = if root.is_well_formed() { &run.catalog.shape(root.ty).path } else { "Resource" };
+    let name = run.root.resource_type().filter(|name| run.catalog.type_named(name).is_some());
+    let name = name.unwrap_or("Resource");
     let mut path = String::with_capacity(96) + name;
     let mut parent = run.root;
     let mut parent_type = root.ty;

@@ -22,7 +22,7 @@ fn json_shape_and_cardinality() {
     let absent = json!({ "extension": [{ "url": ABSENT, "valueCode": "masked" }] });
     assert_faults(vec![
         (json!([]), &["json-shape Resource"]),
-        (json!({ "resourceType": "DomainResource" }), &["type Resource"]),
+        (json!({ "resourceType": "DomainResource" }), &["type DomainResource"]),
         (
             patient(json!({ "active": "true", "name": { "text": "a" } })),
             &["json-shape Patient.active", "json-shape Patient.name"],
