@@ -54,12 +54,16 @@ fn cut_references(value: &mut Value) {
     match value {
         Value::Object(members) => {
             if let Some(Value::String(reference)) = members.get("reference").cloned() {
-                if reference.starts_with("Patient/") {
-                    members["reference"] = "Patient/patient".into();
-                } else {
-                    members.remove("reference");
-                    members.insert("display".into(), reference.into());
-                }
+                let npi =
+                    json!({ "system": "http://hl7.org/fhir/sid/us-npi", "value": FAMILY_DOCTOR });
+                members.remove("reference");
+                match reference.split('/').next() {
+                    Some("Patient") => members.insert("reference".into(), "Patient/patient".into()),
+                    Some("Practitioner" | "Organization") => {
+                        members.insert("identifier".into(), npi)
+                    }
+                    _ => members.insert("display".into(), reference.into()),
+                };
             }
             members.values_mut().for_each(cut_references);
         }

@@ -97,6 +97,8 @@ async fn only_its_payer_asks_about_a_case_and_only_while_it_is_open() {
     let lapsed = read_again(&server, "acme", &posted).await.expect(200);
     assert_valid("2.1.0", &lapsed);
     assert_eq!(lapsed["status"], "failed");
+    post_task(&server, "acme", &by_id).await.expect(201);
+    assert_eq!(read_again(&server, "acme", &posted).await.expect(200), lapsed);
 
     let decided = submitted(&server, &example("approved")).await;
     post_task(&server, "acme", &replaced(&by_id, &id, &decided)).await.expect(409);

@@ -15,6 +15,7 @@ use crate::case::{Case, CaseChange, DocumentRequest, Verdict, retry_on_conflict}
 use crate::documents::{Documents, decode, encode};
 use crate::error::Result;
 use crate::submit::content_digest;
+use crate::time_span::TimeSpan;
 use crate::{Audience, Caller, Error, Gateway};
 
 /// The Task's id → [`DataRequest`].
@@ -99,8 +100,7 @@ impl Gateway {
             .with("statusReason", json!({ "text": reason }))
             .with("output", json!([..sent.into_iter().map(output)]));
         // The payer's clock may be ahead, and a Task must not change before it is written.
-        let authored_at =
-            posted.root().str("authoredOn").and_then(crate::time_span::TimeSpan::parse);
+        let authored_at = posted.root().str("authoredOn").and_then(TimeSpan::parse);
         let changed_at = changed_at.filter(|at| authored_at.is_some_and(|own| own.end <= *at));
         Ok(task.with("lastModified", changed_at.map(instant)).to_vec())
     }
@@ -182,8 +182,10 @@ impl DataRequest {
         let mut latest = requests.next()?;
         for next in requests {
             let end = case.action(latest.action).and_then(|action| action.resolution.as_ref());
-            let has_lapsed = end.is_some_and(|end| end.attachment_ids.is_empty());
-            if !has_lapsed || !self.wanted.iter().all(|wanted| next.wanted.contains(wanted)) {
+            let next_at = case.action(next.action).map(|action| action.opened_at);
+            let is_replaced =
+                end.is_some_and(|end| end.attachment_ids.is_empty() && Some(end.at) == next_at);
+            if !is_replaced || !self.wanted.iter().all(|wanted| next.wanted.contains(wanted)) {
                 break;
             }
             latest = next;
