@@ -11,6 +11,7 @@ mod delivery;
 mod faults;
 mod inquire;
 mod neighbours;
+mod pended_loop;
 mod reference_inputs;
 mod security;
 mod storage;

@@ -1,12 +1,14 @@
 //! What subscribers receive, also when they fail or pasgate is killed.
 
 use std::collections::HashSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::future::join_all;
 use serde_json::json;
 
 use super::listener::*;
 use crate::support::*;
+use crate::updates::update_of;
 
 #[tokio::test]
 async fn each_version_gets_a_handshake_and_then_the_decision() {
@@ -158,4 +160,35 @@ async fn a_request_that_could_not_be_delivered_is_announced() {
     let event = listener.events(1).await.remove(0);
     assert_eq!(resources(&event, "ClaimResponse")[0]["outcome"], "error");
     assert_valid("2.1.0", &event);
+}
+
+#[tokio::test]
+async fn each_event_tells_the_state_of_its_own_moment() {
+    let (payer, listener) = (Server::sandbox(), Listener::start());
+    let (origin, updates) = (payer.url.clone(), AtomicUsize::new(0));
+    // The update is turned away while its sender waits, and refused when it comes again.
+    let line = Peer::start(move |seen| {
+        if !(seen.path.ends_with("$submit") && seen.json().to_string().contains("PA-second")) {
+            return Act::Forward(origin.clone());
+        }
+        Act::Reply(if updates.fetch_add(1, Ordering::Relaxed) == 0 { 429 } else { 422 }, Vec::new())
+    });
+    let gateway = Server::with_config(&gateway_config(&line.url));
+    listener.answer_with(503);
+    let path = subscribe(&gateway, "/fhir", &listener.subscription()).await;
+    let request = example("needs-document");
+    gateway.submit(&request).await;
+    gateway.submit(&update_of(&request, "second")).await;
+    eventually("it is refused", async || (event_count(&gateway, &path).await == 1).then_some(()))
+        .await;
+    gateway.post("/fhir/$submit-attachment", &example("attachment")).await.expect(200);
+    eventually("it is decided", async || (event_count(&gateway, &path).await == 2).then_some(()))
+        .await;
+
+    listener.answer_with(200);
+    let events = listener.events(2).await;
+    let [refusal, approval] = [0, 1].map(|at| resources(&events[at], "ClaimResponse")[0]);
+    assert!(refusal["outcome"] == "error" && refusal["request"].to_string().contains("second"));
+    assert!(decisions(approval) == "A1" && !approval["request"].to_string().contains("second"));
+    assert_valid("2.1.0", &events[0]);
 }

@@ -122,3 +122,18 @@ pub async fn event_count(server: &Server, path: &str) -> usize {
     let status = server.get(&format!("{path}/$status")).await.expect(200);
     status_value(&status, "events-since-subscription-start").parse().expect("it is a number")
 }
+
+/// A request that is approved later, from the system with this ISA06.
+pub fn sent_by(sender: &str, number: usize) -> Value {
+    let mut request = numbered("pended-then-approved", number);
+    let part = |url, value| json!({ "url": url, "valueString": value });
+    first_resource(&mut request)["extension"] = json!([{
+        "url": "http://hl7.org/fhir/us/davinci-pas/StructureDefinition/extension-TransmissionIdentifiers",
+        "extension": [
+            part("applicationSenderCode", "APP"),
+            part("applicationReceiverCode", "PAYER"),
+            part("interchangeSenderID", sender),
+        ],
+    }]);
+    request
+}

@@ -1,6 +1,6 @@
 //! What a client may subscribe to, and what it can do with its Subscriptions.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::listener::*;
 use crate::support::*;
@@ -171,20 +171,6 @@ async fn nobody_subscribes_to_or_sees_what_is_another_organizations() {
     for list in ["/fhir/Subscription", "/fhir/Subscription/$status"] {
         assert_eq!(server.get(list).await.expect(200)["total"], 1);
     }
-}
-
-fn sent_by(sender: &str, number: usize) -> Value {
-    let mut request = numbered("pended-then-approved", number);
-    let part = |url, value| json!({ "url": url, "valueString": value });
-    first_resource(&mut request)["extension"] = json!([{
-        "url": "http://hl7.org/fhir/us/davinci-pas/StructureDefinition/extension-TransmissionIdentifiers",
-        "extension": [
-            part("applicationSenderCode", "APP"),
-            part("applicationReceiverCode", "PAYER"),
-            part("interchangeSenderID", sender),
-        ],
-    }]);
-    request
 }
 
 #[tokio::test]

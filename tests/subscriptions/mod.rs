@@ -3,3 +3,6 @@
 mod delivery;
 pub mod listener;
 mod managing;
+mod payer_notifications;
+mod payer_subscriptions;
+pub mod relay;

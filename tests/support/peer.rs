@@ -50,10 +50,16 @@ impl Act {
 
 type Script = Arc<dyn Fn(&Seen) -> Act + Send + Sync>;
 
+#[derive(Default)]
+struct Log {
+    requests: Vec<Seen>,
+    answers: Vec<Seen>,
+}
+
 /// Runs on the test's runtime, so it is silent while the test blocks.
 pub struct Peer {
     pub url: String,
-    seen: Arc<Mutex<Vec<Seen>>>,
+    log: Arc<Mutex<Log>>,
     script: Script,
     /// Holds the port while nothing listens.
     socket: Option<TcpSocket>,
@@ -74,7 +80,7 @@ impl Peer {
         let url = format!("http://{}", socket.local_addr().expect("it is bound"));
         Self {
             url,
-            seen: Arc::default(),
+            log: Arc::default(),
             script: Arc::new(script),
             socket: Some(socket),
             task: None,
@@ -88,12 +94,23 @@ impl Peer {
             .and_then(|socket| socket.listen(1024).ok())
             .expect("the peer is down");
         self.task =
-            Some(tokio::spawn(accept(listener, Arc::clone(&self.script), Arc::clone(&self.seen))));
+            Some(tokio::spawn(accept(listener, Arc::clone(&self.script), Arc::clone(&self.log))));
     }
 
     /// The requests so far whose path ends like this.
     pub fn seen(&self, path_end: &str) -> Vec<Seen> {
-        self.seen.lock().iter().filter(|seen| seen.path.ends_with(path_end)).cloned().collect()
+        self.log
+            .lock()
+            .requests
+            .iter()
+            .filter(|seen| seen.path.ends_with(path_end))
+            .cloned()
+            .collect()
+    }
+
+    /// The answers that it has passed back.
+    pub fn answers(&self) -> Vec<Seen> {
+        self.log.lock().answers.clone()
     }
 }
 
@@ -103,7 +120,7 @@ impl Drop for Peer {
     }
 }
 
-async fn accept(listener: TcpListener, script: Script, log: Arc<Mutex<Vec<Seen>>>) {
+async fn accept(listener: TcpListener, script: Script, log: Arc<Mutex<Log>>) {
     let mut connections = JoinSet::new();
     while let Ok((stream, _)) = listener.accept().await {
         connections.spawn(answer(BufReader::new(stream), Arc::clone(&script), Arc::clone(&log)));
@@ -114,11 +131,11 @@ async fn accept(listener: TcpListener, script: Script, log: Arc<Mutex<Vec<Seen>>
 async fn answer(
     mut stream: BufReader<TcpStream>,
     script: Script,
-    log: Arc<Mutex<Vec<Seen>>>,
+    log: Arc<Mutex<Log>>,
 ) -> Option<()> {
     loop {
         let seen = read_message(&mut stream).await?;
-        log.lock().push(seen.clone());
+        log.lock().requests.push(seen.clone());
         let (head, body) = match script(&seen) {
             Act::Reply(status, body) => {
                 (head(status, "Content-Type: application/fhir+json\r\n", body.len()), body)
@@ -127,7 +144,9 @@ async fn answer(
             Act::Drop => return None,
             Act::Stall => return std::future::pending().await,
             Act::Forward(origin) => {
-                forward(&origin, &seen).await.map(|answer| (answer.head, answer.body))?
+                let answer = forward(&origin, &seen).await?;
+                log.lock().answers.push(answer.clone());
+                (answer.head, answer.body)
             }
             Act::ForwardAndDrop(origin) => return forward(&origin, &seen).await.map(drop),
         };

@@ -86,3 +86,28 @@ impl Config {
 fn seconds(count: u32) -> Duration {
     Duration::from_secs(count.into())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn notifications_that_cannot_work_or_could_be_forged_are_refused() {
+        let payer = |id: &str, kind: &str, keys: &str| {
+            format!(
+                "[[payer]]\nid = '{id}'\nidentifiers = ['{id}']\n{kind}\nnotifications = {{ {keys} }}\n"
+            )
+        };
+        let (fhir, token) =
+            ("kind = 'fhir'\nurl = 'https://payer.example'", "token = 'hunter2-hunter2-hunter2'");
+        for (text, cause) in [
+            (payer("a", fhir, "subscribe = true"), "needs public_url"),
+            (payer("a", fhir, "token = 'hunter2'"), "16 or more"),
+            (payer("a", "kind = 'sandbox'", token), "only a FHIR payer"),
+            (payer("a", fhir, token) + &payer("b", fhir, token), "another payer"),
+        ] {
+            let error = Config::parse(&text, []).unwrap().subscription_settings().err().unwrap().0;
+            assert!(error.contains(cause) && !error.contains("hunter2"), "{error}");
+        }
+    }
+}

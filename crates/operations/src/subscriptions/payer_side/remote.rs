@@ -112,16 +112,16 @@ impl Source<'_> {
         self.settings.connector.url(version, &format!("Subscription/{id}"))
     }
 
-    /// The id of one that an earlier call made, whose answer was lost.
-    pub async fn find(&self, wanted: &Wanted<'_>) -> Result<Option<String>, Trouble> {
+    /// The ids of those that earlier calls made, which includes calls whose answers were lost.
+    pub async fn find(&self, wanted: &Wanted<'_>) -> Result<Vec<String>, Trouble> {
         let mut url = self.settings.connector.url(wanted.version, "Subscription");
         url.query_pairs_mut().append_pair("url", wanted.endpoint.as_str());
         let Some(found) = resource_in(&self.call(HttpRequest::get(url)).await?) else {
-            return Ok(None);
+            return Ok(Vec::new());
         };
         let resources = found.root().list("entry").filter_map(|entry| entry.get("resource"));
-        let mut ids = resources.filter(|own| wanted.is_like(*own)).filter_map(|own| own.str("id"));
-        Ok(ids.find(|id| is_id(id)).map(str::to_owned))
+        let ids = resources.filter(|own| wanted.is_like(*own)).filter_map(|own| own.str("id"));
+        Ok(ids.filter(|id| is_id(id)).map(str::to_owned).collect())
     }
 
     /// `None` if the payer took it without naming it.

@@ -19,6 +19,8 @@ use crate::subscriptions::Work;
 use crate::subscriptions::filter::{criteria_for, sender_ids};
 
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
+/// A new Subscription is read soon, to learn whether the payer shows them.
+const FIRST_CHECK: Duration = Duration::from_secs(10);
 /// A payer's `Retry-After` is honoured up to this.
 const LONGEST_REQUESTED_PAUSE: Duration = Duration::from_hours(1);
 /// A payer that answers 404 for every Subscription does not show them, and must not get a new one
@@ -89,8 +91,8 @@ impl Gateway {
         key: String,
     ) -> Result<Option<Timestamp>> {
         let Some(row) = self.store().get(WATCHES, key.as_bytes()).await? else { return Ok(None) };
-        // It may make twice the calls that a lease is meant for.
-        if !self.store().extend(lease, Timestamp::now() + self.lease_time() * 2).await? {
+        // It may make three times the calls that a lease is meant for.
+        if !self.store().extend(lease, Timestamp::now() + self.lease_time() * 3).await? {
             return Ok(None);
         }
         let before: Watch = decode(&row.value)?;
@@ -142,11 +144,11 @@ impl Watch {
     async fn keep_up(&mut self, source: Source<'_>, wanted: &Wanted<'_>) -> Result<bool, Trouble> {
         let digest = source.gateway.store().index_key(&[b"watched", &wanted.to_json().to_vec()]);
         let digest = Some(hex::encode(digest));
-        if self.sent == digest && self.is_in_place(source).await? {
+        if self.sent == digest && self.is_in_place(source, wanted).await? {
             return Ok(false);
         }
         if self.id.is_none() {
-            self.id = source.find(wanted).await?;
+            self.id = source.find(wanted).await?.pop();
         }
         let is_updated = match &self.id {
             Some(id) => source.update(wanted, id).await?,
@@ -162,14 +164,27 @@ impl Watch {
         Ok(true)
     }
 
-    async fn is_in_place(&mut self, source: Source<'_>) -> Result<bool, Trouble> {
+    async fn is_in_place(
+        &mut self,
+        source: Source<'_>,
+        wanted: &Wanted<'_>,
+    ) -> Result<bool, Trouble> {
         let Some(id) = &self.id else { return Ok(true) };
         Ok(match source.read(self.version, id).await? {
             seen @ (Seen::Working | Seen::Stopped) => {
+                if self.unseen > 0 {
+                    // A creation that was thought lost may have arrived after all.
+                    for twin in source.find(wanted).await?.iter().filter(|other| *other != id) {
+                        source.delete(self.version, twin).await?;
+                    }
+                }
                 self.unseen = 0;
                 matches!(seen, Seen::Working)
             }
             Seen::Gone if self.unseen < MAX_UNSEEN => {
+                if self.unseen > 0 {
+                    source.delete(self.version, id).await?;
+                }
                 (self.id, self.sent) = (None, None);
                 false
             }
@@ -178,9 +193,12 @@ impl Watch {
     }
 
     fn pause_after(&mut self, result: Result<bool, Trouble>, usual: Duration) -> Duration {
-        let Err(Trouble { reason, is_passing, retry_after }) = result else {
-            self.failing_since = None;
-            return usual;
+        let Trouble { reason, is_passing, retry_after } = match result {
+            Err(trouble) => trouble,
+            Ok(is_anew) => {
+                self.failing_since = None;
+                return if is_anew && self.unseen == 1 { usual.min(FIRST_CHECK) } else { usual };
+            }
         };
         tracing::warn!(payer = self.payer, version = %self.version, reason, "the Subscription at the payer cannot be kept up");
         let now = Timestamp::now();
