@@ -83,6 +83,11 @@ impl Gateway {
     }
 }
 
+/// A peer's `Retry-After`, honoured up to an hour.
+pub(crate) fn requested_pause(retry_after: Option<Duration>) -> Duration {
+    retry_after.unwrap_or_default().min(Duration::from_hours(1))
+}
+
 /// A pause that grows with the time since `start`, so that it needs no count of attempts.
 pub(crate) fn backoff(
     start: Timestamp,

@@ -12,12 +12,11 @@ use crate::delivery::Search;
 use crate::documents::{Documents, request_in};
 use crate::error::Result;
 use crate::exchange::ask_sandbox;
-use crate::jobs::backoff;
+use crate::jobs::{backoff, requested_pause};
 use crate::{Gateway, Link};
 
 /// PAS keeps a pended case open to inquiry for six months beyond the service.
 const POLL_FOR: Duration = Duration::from_hours(366 * 24);
-const LONGEST_REQUESTED_PAUSE: Duration = Duration::from_hours(1);
 
 pub(crate) struct Refreshed {
     pub case: Case,
@@ -93,9 +92,7 @@ impl Gateway {
             }
             Search::Unavailable { reason, retry_after } => {
                 tracing::warn!(case = %case.id, payer = case.payer, reason, "the payer could not be asked");
-                next_in = next_in.map(|own| {
-                    own.max(retry_after.unwrap_or_default().min(LONGEST_REQUESTED_PAUSE))
-                });
+                next_in = next_in.map(|own| own.max(requested_pause(retry_after)));
                 case
             }
             _ => case,

@@ -14,14 +14,12 @@ use super::{Attempt, Ending};
 use crate::case::{CaseChange, Doubt, Message, MessageKind, MessageStatus, ReadAnswer, StoredCase};
 use crate::documents::{Documents, encode, parse_authored, request_in};
 use crate::error::Result;
-use crate::jobs::{Delivery, Work, backoff};
+use crate::jobs::{Delivery, Work, backoff, requested_pause};
 use crate::respond::own_error;
 use crate::{Error, Gateway, OnUnavailable};
 
 /// Between attempts: soon after a blip, and without hammering a payer that stays down.
 const RETRY_PAUSE: (Duration, Duration) = (Duration::from_secs(1), Duration::from_mins(5));
-/// A payer's `Retry-After` is honoured up to this.
-const LONGEST_REQUESTED_PAUSE: Duration = Duration::from_hours(1);
 /// X12 reject reason for errors in the input.
 const INPUT_ERRORS: &str = "33";
 
@@ -223,9 +221,7 @@ impl CaseChange<'_> {
             return self.report_failure(kind, reason.to_owned());
         }
         let own_pause = backoff(message.since, now, RETRY_PAUSE);
-        let due = (now + own_pause)
-            .min(deadline)
-            .max(now + retry_after.unwrap_or_default().min(LONGEST_REQUESTED_PAUSE));
+        let due = (now + own_pause).min(deadline).max(now + requested_pause(retry_after));
         let payload =
             encode(&Work::Deliver(Delivery { recorded_attempts: lease.attempts, ..delivery }));
         self.transaction.retry(lease, due, payload);

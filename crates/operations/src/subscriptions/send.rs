@@ -15,15 +15,13 @@ use super::{EVENTS, HEAD_START, SUBSCRIPTIONS};
 use crate::case::retry_on_conflict;
 use crate::documents::encode;
 use crate::error::Result;
-use crate::jobs::backoff;
+use crate::jobs::{backoff, requested_pause};
 use crate::{Caller, Gateway};
 
 /// A job starts no further call after this long, so that it ends within its lease.
 const TURN: Duration = Duration::from_secs(3);
 /// Between attempts: soon after a blip, and without hammering a subscriber that stays down.
 const RETRY_PAUSE: (Duration, Duration) = (Duration::from_secs(1), Duration::from_mins(5));
-/// A subscriber's `Retry-After` is honoured up to this.
-const LONGEST_REQUESTED_PAUSE: Duration = Duration::from_hours(1);
 const EVENTS_REMOVED_AT_ONCE: usize = 512;
 
 enum Call {
@@ -185,7 +183,7 @@ impl Gateway {
     fn failure(&self, subscription: &Subscription, miss: &Miss, now: Timestamp) -> Failure {
         let since = subscription.failure.as_ref().map_or(now, |failure| failure.since);
         let deadline = since + self.settings().subscriptions.retry_for;
-        let asked = miss.retry_after.unwrap_or_default().min(LONGEST_REQUESTED_PAUSE);
+        let asked = requested_pause(miss.retry_after);
         let due = (now + backoff(since, now, RETRY_PAUSE)).min(deadline).max(now + asked);
         let retry_at = (now < deadline).then_some(due);
         tracing::warn!(

@@ -14,15 +14,13 @@ use crate::Gateway;
 use crate::case::CaseChange;
 use crate::documents::{Documents, decode, encode, request_in};
 use crate::error::Result;
-use crate::jobs::backoff;
+use crate::jobs::{backoff, requested_pause};
 use crate::subscriptions::Work;
 use crate::subscriptions::filter::{criteria_for, sender_ids};
 
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
 /// A new Subscription is read soon, to learn whether the payer shows them.
 const FIRST_CHECK: Duration = Duration::from_secs(10);
-/// A payer's `Retry-After` is honoured up to this.
-const LONGEST_REQUESTED_PAUSE: Duration = Duration::from_hours(1);
 /// A payer that answers 404 for every Subscription does not show them, and must not get a new one
 /// at each check.
 const MAX_UNSEEN: u32 = 2;
@@ -204,6 +202,6 @@ impl Watch {
         let now = Timestamp::now();
         let since = *self.failing_since.get_or_insert(now);
         let own = if is_passing { backoff(since, now, (SHORTEST_PAUSE, usual)) } else { usual };
-        own.max(retry_after.unwrap_or_default().min(LONGEST_REQUESTED_PAUSE))
+        own.max(requested_pause(retry_after))
     }
 }
