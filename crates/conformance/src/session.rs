@@ -136,8 +136,8 @@ impl Session<'_> {
         let reply = self.send(step, self.operation(operation, input)).await?;
         let defects = self.profiles.errors(input.root(), Some(profile));
         if !self.findings.advise(Check::Input, defects) && matches!(reply.status, 400 | 412 | 422) {
-            self.findings
-                .skip(Check::HttpStatus, format!("the input is invalid: {}", reply.describe()));
+            let problem = "the server rightly refused it, so nothing was tested; mend the input";
+            self.findings.fail(Check::Input, problem);
             return None;
         }
         self.body(reply)
