@@ -35,7 +35,6 @@ const RESTATED: [&str; 8] = [
 pub(super) struct Detail<'a, 'r> {
     request: &'r Request<'a>,
     dialect: &'static Dialect,
-    codes: Vec<String>,
     /// From the first to the last day of any grant.
     days: Option<(Date, Date)>,
     wanted: Vec<InformationRequest>,
@@ -43,13 +42,7 @@ pub(super) struct Detail<'a, 'r> {
 
 impl<'a, 'r> Detail<'a, 'r> {
     pub fn new(request: &'r Request<'a>, situation: &Situation) -> Self {
-        Self {
-            request,
-            dialect: situation.version.dialect(),
-            codes: Vec::new(),
-            days: None,
-            wanted: Vec::new(),
-        }
+        Self { request, dialect: situation.version.dialect(), days: None, wanted: Vec::new() }
     }
 
     /// `days` are those for which the item is granted.
@@ -60,7 +53,6 @@ impl<'a, 'r> Detail<'a, 'r> {
         review: &Review,
         days: Option<(Date, Date)>,
     ) {
-        self.codes.push(review.code.clone());
         self.days = self.days.into_iter().chain(days).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let when = item.node.choice("serviced").map(|when| match when.key() {
             "servicedPeriod" => extension(url::ITEM_REQUESTED_SERVICE_DATE, "valuePeriod", when),
@@ -141,17 +133,17 @@ impl<'a, 'r> Detail<'a, 'r> {
         }
     }
 
-    /// States the decision on the whole, and adds the Tasks.
+    /// Adds what is said of the whole, and the Tasks.
     pub fn finish(
         self,
         mut builder: AnswerBuilder<'a>,
         situation: &Situation,
         today: Date,
     ) -> Json<'a> {
-        if let Some(code) = self.overall_code() {
-            builder.claim_review(&Review::new(code));
-        }
         let response = builder.response();
+        if response.member("adjudication").is_absent() {
+            response.set("adjudication", review_without_code());
+        }
         response.set("preAuthPeriod", self.days.map(period));
         if self.dialect.details_answers {
             let reviewer = json!([extension("wasHumanReviewedFlag", "valueBoolean", false)]);
@@ -167,17 +159,6 @@ impl<'a, 'r> Detail<'a, 'r> {
         let mut bundle = builder.finish();
         bundle.member("entry").items_mut().extend(self.tasks(situation, today));
         bundle
-    }
-
-    fn overall_code(&self) -> Option<&str> {
-        let live: Vec<_> = self.codes.iter().filter(|code| *code != "C").collect();
-        Some(match live.first() {
-            None => self.codes.first()?,
-            Some(_) if live.iter().any(|code| *code == "A4") => "A4",
-            Some(first) if live.iter().all(|code| code == first) => first,
-            Some(_) if live.iter().any(|code| *code == "A3") => "A2",
-            Some(_) => "A6",
-        })
     }
 
     fn tasks(&self, situation: &Situation, today: Date) -> Vec<Json<'a>> {
@@ -292,6 +273,15 @@ pub(super) fn append<'a>(element: &mut Json<'a>, mut extensions: Json<'a>) {
 
 pub(super) fn period((start, end): (Date, Date)) -> Json<'static> {
     json!({ "start": start.to_string(), "end": end.to_string() })
+}
+
+/// PAS marks a review of the whole as must-support, yet the action code's context leaves it out.
+fn review_without_code() -> Json<'static> {
+    let parts = json!([extension("secondSurgicalOpinionFlag", "valueBoolean", false)]);
+    json!([{
+        "extension": [{ "url": url::REVIEW_ACTION, "extension": parts }],
+        "category": concept(system::ADJUDICATION, "submitted"),
+    }])
 }
 
 fn provider_type(url: &str) -> Json<'_> {

@@ -29,23 +29,9 @@ fn detail_changes_no_decision() {
             answer.information_requests().iter().map(|wanted| wanted.line).collect();
         assert_eq!(wanted, [Some(2), Some(4)]);
     }
-    assert!(plain.claim_review().is_none());
-    assert_eq!(detailed.claim_review().unwrap().review.code, "A4");
-}
-
-#[test]
-fn the_decision_on_the_whole_follows_from_the_items() {
-    for (rule, whole) in [
-        ("decision = 'approve'", "A1"),
-        ("decision = 'deny'", "A3"),
-        ("code = '99214'\ndecision = 'deny'", "A2"),
-        ("code = '99214'\ndecision = 'pend'", "A4"),
-        ("code = '99214'\nmax_quantity = 0", "A6"),
-    ] {
-        let rules = format!("detailed_members = ['CONF1001']\n[[rule]]\n{rule}");
-        let answer = answer(&SandboxPayer::from_rules(&rules).unwrap(), input("approval"));
-        assert_eq!(Answer::read(answer.root()).unwrap().claim_review().unwrap().review.code, whole);
-    }
+    assert!(plain.response().get("preAuthPeriod").is_none());
+    let period = detailed.response().get("preAuthPeriod").unwrap();
+    assert_eq!(period.raw(), r#"{"start":"2027-03-01","end":"2027-05-30"}"#);
 }
 
 #[test]
