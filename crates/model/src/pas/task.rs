@@ -20,7 +20,10 @@ impl<'a> Relay<'a> {
             .filter(|kind| wanted.iter().any(|wanted| wanted.kind() == *kind));
         let tasks = kinds.map(|kind| {
             let id = derived_id(self.answer_id, FIRST_TASK + kind as u32);
-            let inputs = wanted.iter().filter(|wanted| wanted.kind() == kind).map(|wanted| self.task_input(wanted, first_line));
+            let inputs = wanted
+                .iter()
+                .filter(|wanted| wanted.kind() == kind)
+                .map(|wanted| self.task_input(wanted, first_line));
             let task = json!({
                 "resourceType": "Task",
                 "id": self.task_id(kind).unwrap_or_else(|| id.to_string()),
@@ -31,7 +34,7 @@ impl<'a> Relay<'a> {
                 "code": concept(system::PAS_CODES, kind.task_code()),
                 "for": request.reference_to("patient"),
                 "requester": request.insurer_by_identifier(),
-                "owner": request.party_by_identifier("provider", request.requester_ids().first().copied()),
+                "owner": self.task_owner(request),
                 "reasonCode": concept(system::PAS_CODES, "priorAuthorization"),
                 "reasonReference": claim_by_identifier(request),
                 "input": [self.payer_url_input(), ..inputs],
@@ -71,6 +74,14 @@ impl<'a> Relay<'a> {
 
     fn task_id(&self, kind: RequestKind) -> Option<String> {
         Some(kind.task_id(self.tracking_id?, self.request_number?))
+    }
+
+    fn task_owner(&self, request: &Request<'a>) -> Json<'a> {
+        if self.version.dialect().task_owner_is_payer {
+            request.insurer_by_identifier()
+        } else {
+            request.party_by_identifier("provider", request.requester_ids().first().copied())
+        }
     }
 
     fn tracking_identifier(&self, request: &Request<'a>) -> Json<'a> {

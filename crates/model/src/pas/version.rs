@@ -46,6 +46,8 @@ pub struct Dialect {
     /// The code of `Claim.related.relationship` on an update. The prose of 2.0.1 says `replaces`,
     /// which the code system lacks.
     pub update_relationship: &'static str,
+    /// `Task.owner` is the payer, not the provider who has to send the documents.
+    pub task_owner_is_payer: bool,
     /// The extension that gives a Task input its line number.
     pub task_line_extension: &'static str,
     /// The type of that extension's value.
@@ -79,6 +81,7 @@ const V2_1_0: Dialect = Dialect {
     extends_explanation_items: false,
     update_includes_prior_claim: true,
     update_relationship: "prior",
+    task_owner_is_payer: false,
     task_line_extension: url::PA_LINE_NUMBER,
     task_line_value: "valueInteger",
     task_needs_loinc: true,
@@ -95,6 +98,7 @@ const V2_0_1: Dialect = Dialect {
     grants_in_add_item: false,
     update_includes_prior_claim: false,
     task_needs_loinc: false,
+    task_owner_is_payer: true,
     questionnaire_input: "questionnaires-needed",
     questionnaire_input_is_identifier: true,
     subscription_content: "id-only",
