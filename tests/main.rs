@@ -7,6 +7,7 @@ mod authored;
 mod authorizations;
 mod bad_input;
 mod capabilities;
+mod conformance;
 mod delivery;
 mod faults;
 mod inquire;
