@@ -25,7 +25,7 @@ async fn each_access_and_refusal_is_exported_beside_a_running_server() {
     server.inquire(&example("inquiry")).await;
     let listed = server.get(LIST).await;
     server.get("/health").await;
-    list_with(&server, "wrong").await;
+    Reply::of(server.anonymous(Method::GET, "/fhir/Claim/a%00%20")).await;
     ask_token(&server, &[]).await;
     server.token = "other".into();
     server.get(&format!("{LIST}/{id}")).await;
@@ -34,7 +34,7 @@ async fn each_access_and_refusal_is_exported_beside_a_running_server() {
         format!("sandbox POST /Claim/$submit 200 urn:uuid:{id}"),
         format!("sandbox POST /Claim/$inquire 200 urn:uuid:{id}"),
         format!("sandbox GET {LIST} 200 urn:uuid:{id}"),
-        format!("- GET {LIST} 401"),
+        "- GET /Claim/{id} a?? 401".to_owned(),
         "- POST /auth/token 400 invalid_request: grant_type is missing".to_owned(),
         format!("other GET {LIST}/{{authorizationId}} {id} 404"),
     ];

@@ -43,6 +43,9 @@ struct Key {
 impl KeySet {
     /// Takes a set or a single key. Keys of other kinds or for other uses are passed over.
     pub fn parse(json: &[u8]) -> Result<Self, KeySetError> {
+        if json.trim_ascii().is_empty() {
+            return Err(KeySetError::NoUsableKey);
+        }
         let document = Document::parse(json.to_vec())
             .map_err(|error| KeySetError::NotJson(error.to_string()))?;
         let jwks = document.root().get("keys").unwrap_or(document.root()).items();

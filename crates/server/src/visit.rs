@@ -63,8 +63,7 @@ impl Visit {
         self.route = Some((name_of(&route.method), route.path));
         self.is_guarded = route.access != Access::Public;
         let ids: Vec<_> = request.match_info().iter().map(|(_, id)| id).collect();
-        self.target =
-            (!ids.is_empty()).then(|| ids.join("/").chars().take(MAX_TARGET_CHARS).collect());
+        self.target = (!ids.is_empty()).then(|| printable(&ids.join("/")));
     }
 }
 
@@ -138,6 +137,11 @@ fn add_headers(headers: &mut HeaderMap, id: Uuid) {
     if !headers.contains_key(header::CACHE_CONTROL) {
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     }
+}
+
+/// Anybody can write a path, and it must not spoil an export of the audit trail.
+fn printable(ids: &str) -> String {
+    ids.chars().take(MAX_TARGET_CHARS).map(|c| if c.is_ascii_graphic() { c } else { '?' }).collect()
 }
 
 fn name_of(method: &Method) -> &'static str {
