@@ -1,5 +1,8 @@
 use std::io::Write;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -26,8 +29,7 @@ fn unfinished(announced: usize, sent: usize) -> Vec<u8> {
 /// What the server says before it closes the connection.
 async fn last_words(mut stream: TcpStream) -> String {
     let mut said = Vec::new();
-    let closed =
-        tokio::time::timeout(std::time::Duration::from_secs(120), stream.read_to_end(&mut said));
+    let closed = tokio::time::timeout(Duration::from_secs(120), stream.read_to_end(&mut said));
     closed.await.expect("the server closes the connection").ok();
     String::from_utf8_lossy(&said).into_owned()
 }
@@ -111,4 +113,22 @@ async fn a_payers_oversized_answer_is_flagged_and_not_relayed() {
         case["flag"].to_string().contains("larger than the limit").then_some(())
     };
     eventually("the case is flagged", flagged).await;
+}
+
+#[tokio::test]
+async fn a_payer_is_not_called_again_before_its_retry_after() {
+    let (payer, calls) = (Server::sandbox(), Arc::new(Mutex::new(Vec::new())));
+    let (origin, times) = (payer.url.clone(), Arc::clone(&calls));
+    let busy_once = Peer::start(move |_| {
+        times.lock().push(Instant::now());
+        match times.lock().len() {
+            1 => Act::Headers(429, "Retry-After: 5\r\n".into()),
+            _ => Act::Forward(origin.clone()),
+        }
+    });
+    let gateway = Server::with_config(&gateway_config(&busy_once.url));
+    let id = authorization_id(&gateway.submit(&example("approved")).await);
+    gateway.await_state(&id, "completed").await;
+    let calls = calls.lock();
+    assert!(calls[1] - calls[0] >= Duration::from_secs(5));
 }

@@ -1,11 +1,15 @@
 //! Authentication, TLS, isolation, limits and the audit trail.
 
 mod audit;
+mod calls;
 mod commands;
+mod estate;
 mod limits;
 mod monitoring;
+mod privacy;
 mod tls;
 mod tokens;
+mod walk;
 
 use std::path::Path;
 

@@ -1,7 +1,7 @@
 //! The workflow API.
 
 mod bundles;
-mod clinic;
+pub mod clinic;
 mod configuration;
 mod documents;
 mod errors;
