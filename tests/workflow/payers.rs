@@ -98,7 +98,9 @@ async fn requested_documents_go_as_attachments_and_changed_data_as_an_update() {
                 .expect(200);
         }
         case.submit().await.accepted();
-        assert_eq!(gateway.await_state(&case.id, "completed").await["decisionState"], "approved");
+        let decided = gateway.await_state(&case.id, "completed").await;
+        assert_eq!(decided["decisionState"], "approved");
+        assert_eq!(each(&decided["actions"], "id"), ["1"], "the clinic is asked only once");
 
         let attachments = peer.seen("$submit-attachment");
         assert_eq!(attachments.len(), 1);

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
+use pasgate_lifecycle::WorkflowState;
 use pasgate_model::pas::Request;
 use pasgate_store::{Lease, Transaction};
 use uuid::Uuid;
@@ -50,8 +51,11 @@ impl Gateway {
         let (search, mut next_in) = match &payer.link {
             Link::Sandbox(sandbox) => {
                 let (answer, changes_in) = ask_sandbox(sandbox, &case, &message, &request, None)?;
-                // Its rules know nothing of a request for documents that was played by hand.
-                let is_silent = case.open_document_request().is_some() && !answer.is_decision();
+                // Its rules know nothing of a request for documents that was played by hand,
+                // nor of documents that are on their way.
+                let is_clients_turn =
+                    case.state.workflow != WorkflowState::PendingPayer || case.delivering.is_some();
+                let is_silent = is_clients_turn && !answer.is_decision();
                 (
                     if is_silent {
                         Search::Absent

@@ -204,7 +204,9 @@ impl CaseChange<'_> {
             return Ok(());
         }
         // An answer that crossed the documents on their way still asks for them.
-        let is_stale = is_restored || (is_submitting && !is_first_answer);
+        let is_stale = is_restored
+            || (is_submitting && !is_first_answer)
+            || self.case.is_about_to_answer(&verdict);
         let outcome = match verdict.to_outcome() {
             Outcome::NeedsInformation(_)
                 if is_stale && self.case.has_answered_document_request() =>

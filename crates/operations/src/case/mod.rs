@@ -124,6 +124,18 @@ impl Case {
             .is_some_and(|resolution| !resolution.attachment_ids.is_empty())
     }
 
+    /// Whether documents wait in line for all that the payer asks for again in this verdict.
+    pub(crate) fn is_about_to_answer(&self, verdict: &Verdict) -> bool {
+        let (Verdict::Pended(wanted), Some(earlier)) = (verdict, self.document_requests.last())
+        else {
+            return false;
+        };
+        let is_final =
+            |message: &&Message| message.kind == MessageKind::Attachment { is_final: true };
+        self.messages.iter().filter(is_final).any(Message::is_undelivered)
+            && wanted.iter().all(|one| earlier.wanted.iter().any(|old| old.wanted == one.wanted))
+    }
+
     /// Everything besides the member that the case can be found by.
     pub(crate) fn terms(&self) -> impl Iterator<Item = &str> {
         let names = self.requests().flat_map(|request| &request.claim_names);

@@ -1,4 +1,3 @@
-
 use pasgate_model::PasVersion;
 
 use super::*;
