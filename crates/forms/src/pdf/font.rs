@@ -34,6 +34,17 @@ impl Weight {
     }
 
     pub fn advance(self, character: char) -> f32 {
+        static LATIN_1: LazyLock<[[f32; 256]; 2]> = LazyLock::new(|| {
+            let table = |weight: Weight| {
+                std::array::from_fn(|at| weight.look_up_advance(char::from(at as u8)))
+            };
+            [Weight::Regular, Weight::Bold].map(table)
+        });
+        let known = LATIN_1[self as usize].get(character as usize).copied();
+        known.unwrap_or_else(|| self.look_up_advance(character))
+    }
+
+    fn look_up_advance(self, character: char) -> f32 {
         self.scaled(self.face().glyph_hor_advance(self.glyph(character)).unwrap_or_default())
     }
 }
@@ -60,7 +71,11 @@ impl Font {
 
     /// The text as hexadecimal codes.
     pub fn encode(&mut self, text: &str) -> String {
-        text.chars().map(|character| format!("{:04X}", self.code(character))).collect()
+        let mut codes = String::with_capacity(text.len() * 4);
+        for character in text.chars() {
+            let _ = write!(codes, "{:04X}", self.code(character));
+        }
+        codes
     }
 
     fn code(&mut self, character: char) -> u16 {

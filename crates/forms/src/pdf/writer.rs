@@ -1,7 +1,5 @@
 //! Lays text and pictures out on US Letter pages, from the top down.
 
-use std::fmt::Write;
-
 use lopdf::{Dictionary, Document, Object, ObjectId, Stream, dictionary};
 
 use super::font::{Font, Weight};
@@ -176,7 +174,7 @@ impl Writer {
         let style = Style::SMALL;
         let mut operators = self.show(style, MARGIN + WIDTH - style.width(number), 44.0, number);
         for (line, y) in style.wrap(text, WIDTH - 80.0).iter().zip([44.0, 34.0]) {
-            let _ = write!(operators, "{}", self.show(style, MARGIN, y, line));
+            operators += &self.show(style, MARGIN, y, line);
         }
         operators
     }

@@ -19,12 +19,12 @@ const SUPPORTING_DATA: &str = "77";
 
 impl<'a> Enclosure<'a> {
     /// The LOINC code of the guidance that the document answers.
-    pub fn loinc<'t>(&self, template: Option<&'t Template>) -> Option<&'t str> {
-        template?.document(self.document_type)?.loinc.as_deref()
+    fn loinc<'t>(&self, template: &'t Template) -> Option<&'t str> {
+        template.document(self.document_type)?.loinc.as_deref()
     }
 
     /// A DocumentReference that holds the document. `subject` is a Reference to the patient.
-    pub fn to_fhir(&self, loinc: Option<&'a str>, subject: Json<'a>, at: Timestamp) -> Json<'a> {
+    fn to_fhir(self, loinc: Option<&'a str>, subject: Json<'a>, at: Timestamp) -> Json<'a> {
         let kind =
             loinc.map_or_else(|| concept(NULL_FLAVOR, "UNK"), |code| concept(system::LOINC, code));
         json!({
@@ -69,11 +69,8 @@ impl<'a> Builder<'a> {
             let guidance = template.document(enclosure.document_type);
             let report_type =
                 guidance.and_then(|one| one.report_type.as_deref()).unwrap_or(SUPPORTING_DATA);
-            let resource = enclosure.to_fhir(
-                enclosure.loinc(Some(template)),
-                self.reference("patient"),
-                self.now(),
-            );
+            let resource =
+                enclosure.to_fhir(enclosure.loinc(template), self.reference("patient"), self.now());
             entries.push(self.additional(
                 &format!("document {}", enclosure.id),
                 resource,

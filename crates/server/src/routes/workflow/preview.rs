@@ -68,7 +68,7 @@ pub(super) fn routes(api: &mut Api<'_>) {
     api.add(
         Method::GET,
         path,
-        READ,
+        READ_DOCUMENTS,
         |client, request| draft(client, request, PreviewDocument::FilledForm),
         |operation| {
             operation
