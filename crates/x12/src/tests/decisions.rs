@@ -259,3 +259,23 @@ fn an_answer_says_the_same_after_a_trip_through_x12() {
         }
     }
 }
+
+#[test]
+fn each_provider_is_one_resource_and_the_requests_own_where_it_has_one() {
+    let (named, new) =
+        ("NM1*SJ*1*OKAFOR*CHI****XX*1999999984~", "NM1*DK*1*LEE*KIM****XX*1234567893~");
+    let sent = bundle(&format!("{TWO_LINES}{named}"));
+    let x12 =
+        response_x12(&format!("{PARTIES}{EVENT}HCR*A1~{KNEE}{named}{new}{THERAPY}{named}{new}"));
+    let practitioners = |document: &Document| {
+        let entries = document
+            .root()
+            .list("entry")
+            .filter(|entry| entry.str_at(&["resource", "resourceType"]) == Some("Practitioner"));
+        entries.map(|entry| entry.str("fullUrl").unwrap().to_owned()).collect::<Vec<_>>()
+    };
+    // The answer gets other ids than the request, as it would in use.
+    let sent = edited(&sent, &[("0198f0a4", "7198f0a4")]);
+    let found = practitioners(&to_fhir(x12, Some(&sent)).unwrap());
+    assert!(found.len() == 2 && found.contains(&practitioners(&sent)[0]), "{found:?}");
+}

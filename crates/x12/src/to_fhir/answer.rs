@@ -1,5 +1,7 @@
 //! One case of a 278 response as the answer to a Claim.
 
+use std::collections::HashMap;
+
 use pasgate_model::pas::{Action, AnswerBuilder, Item, Request, Review as Decision};
 use pasgate_model::{Json, json};
 
@@ -18,6 +20,8 @@ pub(super) struct AnswerWriter<'x> {
     pub resources: Resources<'x>,
     event_decision: Option<Decision>,
     pub event_providers: Vec<Json<'x>>,
+    /// By kind, names and identifier.
+    pub known_providers: HashMap<[Option<&'x str>; 4], Json<'x>>,
     event_notes: Vec<usize>,
 }
 
@@ -48,6 +52,7 @@ impl<'x> AnswerWriter<'x> {
             resources: Resources::new(context),
             event_decision: case.event.and_then(decision),
             event_providers: Vec::new(),
+            known_providers: HashMap::new(),
             event_notes: Vec::new(),
         };
         writer

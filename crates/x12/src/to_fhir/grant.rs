@@ -139,12 +139,32 @@ impl<'x> AnswerWriter<'x> {
         Ok(added)
     }
 
+    /// A Reference to a provider. A Bundle holds each once, and PAS wants the request's own
+    /// resource for one that the request names.
+    fn provider(&mut self, name: &'x Loop) -> Json<'x> {
+        let key = [2, 3, 4, 9].map(|element| name.get("NM1", element));
+        if let Some(known) = self.known_providers.get(&key) {
+            return known.clone();
+        }
+        let kind = if key[0] == Some("1") { "Practitioner" } else { "Organization" };
+        let requested = self.request.bundle().entries().iter().find(|entry| {
+            entry.resource.is_resource(kind)
+                && entry.resource.identifiers().any(|id| Some(id.value) == key[3])
+        });
+        let reference = match requested.and_then(|entry| entry.full_url()) {
+            Some(full_url) => json!({ "reference": full_url }),
+            None => self.resources.party(name),
+        };
+        self.known_providers.insert(key, reference.clone());
+        reference
+    }
+
     pub(super) fn providers(&mut self, level: &'x Level) -> Vec<Json<'x>> {
         let providers = level.providers().map(|name| {
             json!({
                 "url": url::ITEM_AUTHORIZED_PROVIDER,
                 "extension": [
-                    extension("provider", "valueReference", self.resources.party(name)),
+                    extension("provider", "valueReference", self.provider(name)),
                     coded_extension(url::AUTHORIZED_PROVIDER_TYPE, codes::ENTITY, name.get("NM1", 1)),
                 ],
             })
