@@ -23,7 +23,7 @@ pub struct NewFile {
     #[serde(default)]
     purpose: FilePurpose,
     /// If given, content of another length is refused.
-    #[schema(minimum = 1)]
+    #[schema(minimum = 1, maximum = 2147483647)]
     size_bytes: Option<u64>,
 }
 
@@ -83,22 +83,16 @@ impl File {
                 "size_mismatch",
                 format!("The body has {} bytes, and sizeBytes was {size}.", content.len()),
             ))
+        } else if content.len() > limit {
+            Err(Problem::TooLarge(format!("a file may have up to {limit} bytes")).into())
         } else {
-            within(limit, content.len() as u64)
+            Ok(())
         }
     }
 }
 
-fn within(limit: usize, size: u64) -> Result<()> {
-    if size > limit as u64 {
-        return Err(Problem::TooLarge(format!("a file may have up to {limit} bytes")).into());
-    }
-    Ok(())
-}
-
 impl Gateway {
     pub async fn create_file(&self, caller: &Caller, new: NewFile) -> Result<File> {
-        within(self.settings().workflow.max_attachment_bytes, new.size_bytes.unwrap_or(0))?;
         let file = File {
             id: Uuid::now_v7(),
             client: caller.client_id.to_string(),

@@ -34,7 +34,8 @@ pub(super) fn routes(api: &mut Api<'_>) {
             .query("urgency", "The kind of review.", urgency)
             .query("createdAfter", "A date stands for its start in UTC.", time.clone())
             .query("createdBefore", "A date stands for its start in UTC.", time)
-            .answers_page::<AuthorizationSummary>("Newest first.");
+            .answers_page::<AuthorizationSummary>("Newest first.")
+            .cursor_of(size_of::<Uuid>());
     });
 }
 

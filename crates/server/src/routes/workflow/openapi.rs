@@ -61,6 +61,29 @@ impl Api<'_> {
     }
 }
 
+impl Document {
+    /// Links what a `POST` creates to each operation whose one path parameter is its id.
+    fn link(&mut self, collection: &str, id: &str) {
+        let takes_id =
+            |path: &str| path.contains(&format!("{{{id}}}")) && path.matches('{').count() == 1;
+        let items = self
+            .paths
+            .iter()
+            .filter(|(path, _)| takes_id(path))
+            .filter_map(|(_, item)| item.as_object());
+        let names =
+            items.flat_map(Map::values).filter_map(|operation| operation["operationId"].as_str());
+        let link = |name: &str| {
+            (
+                name.to_owned(),
+                json!({ "operationId": name, "parameters": { id: "$response.body#/id" } }),
+            )
+        };
+        let links = Map::from_iter(names.map(link));
+        self.paths[collection]["post"]["responses"]["201"]["links"] = links.into();
+    }
+}
+
 impl<'a> Operation<'a> {
     fn new(document: &'a mut Document, path: &str, access: Access) -> Self {
         let Access::Client(needs) = access else { unreachable!("every operation needs a token") };
@@ -132,14 +155,21 @@ impl<'a> Operation<'a> {
     }
 
     pub fn answers_page<T: ToSchema>(&mut self, description: &str) -> &mut Self {
+        self.cursor_of(size_of::<u32>());
         let limit = json!({ "type": "integer", "minimum": 1, "maximum": MAX_LIMIT, "default": DEFAULT_LIMIT });
         self.query("limit", "The most entries on a page.", limit);
-        self.query("cursor", "The `nextCursor` of the page before.", json!({ "type": "string" }));
+
         let members = json!({ "data": { "type": "array", "items": self.schema::<T>() }, "pagination": self.schema::<Pagination>() });
         let schema =
             json!({ "type": "object", "required": ["data", "pagination"], "properties": members });
         self.response(200, description, json!({ "application/json": { "schema": schema } }))
             .errors(&[Code::InvalidCursor])
+    }
+
+    /// The cursor is this many bytes, one more than a multiple of three, in base64url.
+    pub fn cursor_of(&mut self, bytes: usize) -> &mut Self {
+        let schema = json!({ "type": "string", "pattern": format!("^[A-Za-z0-9_-]{{{}}}[AQgw]$", bytes / 3 * 4 + 1) });
+        self.query("cursor", "The `nextCursor` of the page before, unchanged.", schema)
     }
 
     pub fn answers_bytes(&mut self, media_type: &str) -> &mut Self {
@@ -159,7 +189,7 @@ impl<'a> Operation<'a> {
         json!({ "$ref": format!("#/components/schemas/{}", T::name()) })
     }
 
-    pub fn parameter(&mut self, parameter: Value) {
+    fn parameter(&mut self, parameter: Value) {
         if let Some(parameters) = self.json["parameters"].as_array_mut() {
             parameters.retain(|other| other["name"] != parameter["name"]);
             parameters.push(parameter);
@@ -188,6 +218,8 @@ pub(super) async fn document(request: HttpRequest) -> HttpResponse {
     let mut document =
         Document { is_sandbox: AppState::of(&request).config.sandbox, ..Document::default() };
     super::operations(&mut Api::Describe(&mut document));
+    document.link("/v1/prior-auth/authorizations", "authorizationId");
+    document.link("/v1/files", "fileId");
     HttpResponse::Ok().json(json!({
         "openapi": "3.1.0",
         "info": {
