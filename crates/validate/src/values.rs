@@ -117,6 +117,10 @@ fn report_outsider(item: Item<'_>, binding: &Binding, set: &ValueSet, out: &mut 
     };
     let (name, first_system) = (tail(&binding.url), set.members().next().map(|(system, _)| system));
     if binding.strength == Strength::Extensible {
+        // Whoever picks another code of the set's own system has seen the set, as PAS did with `MB`.
+        if set.members().any(|(system, _)| coding.str("system") == Some(system)) {
+            return;
+        }
         return out.warning(
             node,
             CODE,
