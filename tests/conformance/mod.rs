@@ -77,11 +77,11 @@ fn pasgate_passes_all_but_must_support_as_a_gateway_before_an_x12_payer() {
     let payer = Server::sandbox();
     let config = gateway_config(&payer.url).replace("'fhir'", "'x12'");
     let gateway = Server::with_config(&config.replace("/fhir/{version}", "/sandbox/x12"));
-    let only = "metadata,access,approval,denial,modification,subscription,pended,inquiry,updates,attachment,errors";
     for version in VERSIONS {
-        let arguments = [["--token", "sandbox", "--only", only], PATIENT].concat();
+        let arguments = [["--token", "sandbox", "--format", "json"], PATIENT].concat();
         let output = conformance(&format!("{}/fhir/{version}", gateway.url), &arguments);
-        assert_eq!(output.status.code(), Some(0), "{}", String::from_utf8_lossy(&output.stdout));
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(checks(&report, "failed"), ["must-support"], "{report:#}");
     }
 }
 
