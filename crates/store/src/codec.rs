@@ -15,8 +15,9 @@ const ZSTD: u8 = 1;
 const ENCRYPTED: u8 = 2;
 
 /// Below this size compression saves too few bytes for its fixed cost.
-const COMPRESS_FROM: usize = 512;
-const ZSTD_LEVEL: i32 = 1;
+const COMPRESS_FROM: usize = 1024;
+/// Negative levels leave out the Huffman tables, which are slow to build for small values.
+const ZSTD_LEVEL: i32 = -1;
 
 /// Work on more bytes than this takes over a millisecond, and leaves the async workers.
 pub(crate) const LARGE: usize = 256 * 1024;

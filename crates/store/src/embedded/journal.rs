@@ -1,7 +1,8 @@
 //! The append-only file that holds everything in a sled store.
 //!
 //! After the header come frames, one for each group of commits, each synced before the next is
-//! written. A frame has its own offset, its length, a checksum, and the changes.
+//! written. A frame has its own offset, its length, a checksum, and the changes. Zeros may follow
+//! the last frame.
 
 use std::fs::File;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};

@@ -101,7 +101,7 @@ async fn everything_is_there_after_reopening(location: &str) -> Result<()> {
 
 async fn blobs_of_any_size_come_back(location: &str) -> Result<()> {
     let store = open(location).await?;
-    for content in [Bytes::new(), noise(1), noise(600), noise(5 << 20), vec![7; 65 << 20].into()] {
+    for content in [Bytes::new(), noise(1), noise(2000), noise(5 << 20), vec![7; 65 << 20].into()] {
         let id = Uuid::now_v7();
         change(&store, |tx| tx.put_blob(id, content.clone())).await?;
         assert!(store.blob(id).await? == Some(content));

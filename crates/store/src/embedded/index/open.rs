@@ -85,7 +85,7 @@ impl Index {
         }
         self.add(batch.into_iter(), end)?;
         if end < length {
-            tracing::info!(bytes = length - end, "dropping a commit that was never acknowledged");
+            // What follows is zeros, or a commit that was never acknowledged.
             journal.truncate(end)?;
         }
         Ok(end)
