@@ -2,6 +2,8 @@
 
 use std::process::Command;
 
+use reqwest::Method;
+
 use crate::support::*;
 
 fn limit_files(server: &Server, bytes: &str) -> bool {
@@ -30,11 +32,11 @@ async fn a_full_disk_gives_503_and_no_false_acknowledgment() {
         }
     }
     assert_eq!(refused.len(), 5, "the disk never became full");
-    assert!(server.log().contains("the store takes no commits"));
+    let readiness = async || Reply::of(server.anonymous(Method::GET, "/ready")).await.status;
+    assert_eq!(readiness().await, 503);
 
     assert!(limit_files(&server, "unlimited"));
-    let has_recovered = async || server.log().contains("takes commits again").then_some(());
-    eventually("the store has recovered", has_recovered).await;
+    eventually("it is ready again", async || (readiness().await == 200).then_some(())).await;
     for number in refused {
         acknowledged.push(authorization_id(&server.submit(&numbered("approved", number)).await));
     }
