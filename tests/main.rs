@@ -16,6 +16,7 @@ mod pended_loop;
 mod reference_inputs;
 mod security;
 mod storage;
+mod storage_format;
 mod submit;
 mod subscriptions;
 mod updates;
