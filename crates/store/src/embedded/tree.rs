@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, btree_map};
 use std::ops::Bound;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
@@ -50,14 +51,14 @@ impl Tree {
             return Ok(recent.slot.clone());
         }
         let index = layers.index.as_ref().map_err(Clone::clone)?;
-        index.get(address).map_err(|error| self.fail(error))
+        self.guard(|| index.get(address))
     }
 
     pub(super) fn scan(&self, range: &Range, limit: usize) -> Result<Vec<(IVec, Slot)>> {
         let layers = self.layers.read();
         let index = layers.index.as_ref().map_err(Clone::clone)?;
         let recent = [source(&layers.active, range), source(&layers.frozen, range)];
-        index.scan(recent, range, limit).map_err(|error| self.fail(error))
+        self.guard(|| index.scan(recent, range, limit))
     }
 
     /// Shows a group of durable changes to readers. Returns how many wait for the index.
@@ -97,6 +98,13 @@ impl Tree {
         *self.failure.lock() = failure;
         let new = Layers { active: Layer::new(), frozen: Arc::default(), index };
         std::mem::replace(&mut *layers, new).index
+    }
+
+    /// Notes a failure of work on the index. sled panics on some damage, which the journal mends too.
+    pub(super) fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let panicked = |_| Err(StoreError::Corrupt("the index failed".into()));
+        let result = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(panicked);
+        result.map_err(|error| self.fail(error))
     }
 
     pub(super) fn fail(&self, error: StoreError) -> StoreError {

@@ -123,6 +123,24 @@ async fn an_index_of_garbage_is_built_anew() {
 }
 
 #[tokio::test]
+async fn an_index_that_fails_while_in_use_is_mended() {
+    let folder = tempdir().unwrap();
+    let location = sled_in(folder.path());
+    let store = open(&location).await.unwrap();
+    let fill = |tx: &mut Transaction| (0..3000).for_each(|n| tx.put(THINGS, n.to_string(), "v"));
+    change(&store, fill).await.unwrap();
+    let rows = things(&store).await.unwrap();
+    store.close().await;
+    let store = open(&location).await.unwrap();
+    let index = folder.path().join("index/db");
+    fs::write(&index, noise(fs::metadata(&index).unwrap().len() as usize)).unwrap();
+    assert!(things(&store).await.is_err());
+    eventually("the index is mended", async || store.check().await.is_ok()).await;
+    assert_eq!(things(&store).await.unwrap(), rows);
+    change(&store, fill).await.unwrap();
+}
+
+#[tokio::test]
 async fn a_value_that_rots_is_not_served() {
     let folder = tempdir().unwrap();
     let store = open(&sled_in(folder.path())).await.unwrap();

@@ -1,6 +1,5 @@
 //! The two threads behind the index: one turns recent changes into runs, and one merges runs.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -46,7 +45,7 @@ impl Indexer {
             for (layer, end) in inbox {
                 let changes = layer.iter().map(|(key, recent)| (key.clone(), recent.slot.clone()));
                 // The failure must be known before the writer hears that this thread is free.
-                guard(tree, || index.add(changes, end))?;
+                tree.guard(|| index.add(changes, end))?;
                 tree.thaw();
                 report.send(()).ok();
                 wake_merger.try_send(()).ok();
@@ -116,12 +115,6 @@ fn spawn(
     work: impl FnOnce(&Tree, &Index) -> Result<()> + Send + 'static,
 ) -> Result<JoinHandle<()>> {
     let (tree, index) = (tree.clone(), index.clone());
-    let work = move || drop(guard(&tree, || work(&tree, &index)));
+    let work = move || drop(tree.guard(|| work(&tree, &index)));
     std::thread::Builder::new().name(name.into()).spawn(work).doing("start a thread")
-}
-
-/// Tells the tree if `work` fails. sled panics on some kinds of damage, which the journal mends too.
-fn guard(tree: &Tree, work: impl FnOnce() -> Result<()>) -> Result<()> {
-    let panicked = |_| Err(StoreError::Corrupt("the index failed".into()));
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(panicked).map_err(|error| tree.fail(error))
 }

@@ -8,6 +8,7 @@ use std::fs;
 use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use crate::embedded::folder::{Folder, sync};
 use crate::embedded::journal::Journal;
@@ -15,12 +16,13 @@ use crate::error::{Doing, Result};
 
 const STATE: &str = "index.state";
 const CLOSED: &str = "closed";
+const RELEASE_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Removes an index that cannot be trusted, and notes that the index is now in use.
 pub(super) fn begin(folder: &Folder, journal: &Journal) -> Result<()> {
     let state = fs::read_to_string(folder.path.join(STATE)).unwrap_or_default();
     let running = running_state(journal)?;
-    if state != CLOSED && Some(&state) != running.as_ref() {
+    if (state != CLOSED && Some(&state) != running.as_ref()) || !await_release(folder) {
         folder.remove_index()?;
     }
     write_state(folder, running.as_deref().unwrap_or("open"))
@@ -28,8 +30,23 @@ pub(super) fn begin(folder: &Folder, journal: &Journal) -> Result<()> {
 
 /// Makes the files of a closed index durable, and notes that.
 pub(super) fn end(folder: &Folder) -> Result<()> {
+    // Everything is flushed, so a thread that lingers has nothing left to write.
+    await_release(folder);
     sync_tree(&folder.index())?;
     write_state(folder, CLOSED)
+}
+
+/// sled's own threads keep its file locked for a moment after the last handle is dropped.
+fn await_release(folder: &Folder) -> bool {
+    let Ok(file) = fs::File::open(folder.index().join("db")) else { return true };
+    let started = Instant::now();
+    while file.try_lock().is_err() {
+        if started.elapsed() > RELEASE_PATIENCE {
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    file.unlock().is_ok()
 }
 
 /// Has the next open build the index anew.
