@@ -101,7 +101,7 @@ async fn submit_all(numbers: std::ops::Range<u64>, urls: Vec<String>, acknowledg
             tokio::time::sleep(Duration::from_millis(100)).await;
         }
     };
-    stream::iter(numbers).for_each_concurrent(CLIENTS, |number| submit(number)).await;
+    stream::iter(numbers).for_each_concurrent(CLIENTS, submit).await;
 }
 
 /// Each acknowledged request is one authorization, which ends with the payer's decision.

@@ -6,7 +6,7 @@ use crate::Result;
 
 /// Stands wherever a request's number goes.
 const BLANK: &str = "##########";
-const BUNDLE_BYTES: usize = 11_500;
+const BUNDLE_BYTES: usize = 11_000;
 
 pub struct Template {
     bytes: Vec<u8>,
