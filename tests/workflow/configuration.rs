@@ -30,8 +30,11 @@ async fn an_operators_template_is_used_and_a_case_keeps_the_one_it_began_with() 
         std::fs::write(folder.path().join("own.json"), template.to_string()).unwrap();
     };
     write("1", "old");
-    let mut server =
-        Server::start(None, &[("PASGATE_WORKFLOW__TEMPLATES", folder.path().to_str().unwrap())]);
+    let environment = [
+        ("PASGATE_WORKFLOW__TEMPLATES", folder.path().to_str().unwrap()),
+        ("PASGATE_WORKFLOW__PAS_VERSIONS", "{ sandbox = '2.2.1' }"),
+    ];
+    let mut server = Server::start(None, &environment);
     let id = server.create(&case_for("J1745", &[])).await.id;
     write("2", "new");
     server.restart();

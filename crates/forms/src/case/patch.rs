@@ -105,7 +105,7 @@ mod tests {
     fn parties_merge_by_field_and_null_clears() {
         let case = patched(json!({
             "patient": {"firstName": " Lan ", "phone": null},
-            "coverage": {"memberId": "X1"},
+            "coverage": {"memberId": "X1\u{a0}"},
             "requestedBy": {"email": "pa@clinic.example"},
         }));
         let case = case.unwrap();

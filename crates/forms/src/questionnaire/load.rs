@@ -17,8 +17,8 @@ impl Questionnaire {
             return Err("resourceType must be \"Questionnaire\"".into());
         }
         let canonical = root.str("url").map(|url| match root.str("version") {
-            Some(version) => format!("{url}|{version}"),
-            None => url.to_owned(),
+            Some(version) if !version.contains(char::is_whitespace) => format!("{url}|{version}"),
+            _ => url.to_owned(),
         });
         let mut this =
             Self { canonical, items: vec![], by_link_id: HashMap::new(), evaluation_order: vec![] };

@@ -4,11 +4,11 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use jiff::Timestamp;
 use pasgate_model::pas::url::{self, system};
-use pasgate_model::pas::write::{concept, extension, instant};
+use pasgate_model::pas::write::{concept, extension, instant, urn};
 use pasgate_model::{Json, json};
 
-use super::Builder;
 use super::claim::coded;
+use super::{Builder, named_id};
 use crate::{Enclosure, Template};
 
 const NULL_FLAVOR: &str = "http://terminology.hl7.org/CodeSystem/v3-NullFlavor";
@@ -48,9 +48,11 @@ impl<'a> Builder<'a> {
     pub(super) fn supporting_information(&mut self) -> Vec<Json<'a>> {
         let (template, case) = (self.submission.template, self.submission.case);
         let questionnaire = template.questionnaire();
+        // PAS 2.2.1 demands that a response names its Questionnaire.
+        let unnamed = || urn(named_id(template.id(), template.version()));
         let response = json!({
             "resourceType": "QuestionnaireResponse",
-            "questionnaire": questionnaire.canonical.as_deref(),
+            "questionnaire": questionnaire.canonical.clone().unwrap_or_else(unnamed),
             "status": "completed",
             "subject": self.reference("patient"),
             "authored": instant(self.now()),

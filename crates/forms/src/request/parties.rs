@@ -148,9 +148,9 @@ impl<'a> Builder<'a> {
             "active": true,
             "type": [concept(X12_ENTITY, "1P")],
             "name": by.organization_name.as_deref(),
-            "telecom": ways.clone(),
+            "telecom": ways,
             "address": [address(by.address.as_ref())],
-            "contact": [{ "name": { "text": by.contact_name.as_deref() }, "telecom": ways }],
+            "contact": [{ "name": { "text": by.contact_name.as_deref() } }],
         });
         self.add("requester", resource)
     }

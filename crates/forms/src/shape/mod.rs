@@ -66,7 +66,7 @@ mod tests {
             body["patient"]["birthDate"] = json!("1970-02-30");
             body["patient"]["firstname"] = json!("x");
             body["patient"]["gender"] = json!("F");
-            body["patient"]["lastName"] = json!("  ");
+            body["patient"]["lastName"] = json!(" \u{a0}");
             body["providers"][0]["npi"] = json!(1234567893);
             body["requestedBy"] = json!([]);
             body["services"][0] = json!({"quantity": 0});

@@ -4,6 +4,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::openapi::RefOr;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
 
+/// Text that is copied from a web page often ends in a no-break space.
+const PADDING: [char; 5] = [' ', '\t', '\r', '\n', '\u{a0}'];
+
 fn schema(description: &str, pattern: &str, longest: usize, format: Option<&str>) -> RefOr<Schema> {
     let text = ObjectBuilder::new().schema_type(Type::String).description(Some(description));
     let format = format.map(|format| SchemaFormat::Custom(format.into()));
@@ -18,7 +21,7 @@ macro_rules! texts {
 
         impl<'de> Deserialize<'de> for $name {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                String::deserialize(deserializer).map(|text| Self(text.trim_ascii().to_owned()))
+                String::deserialize(deserializer).map(|text| Self(text.trim_matches(PADDING).to_owned()))
             }
         }
 
@@ -41,9 +44,9 @@ macro_rules! texts {
 }
 
 texts! {
-    Line(255, None, r"^ *[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$"):
+    Line(255, None, r"^[ \xa0]*[^\x00-\x20\x7f\xa0][^\x00-\x1f\x7f]*$"):
         "One line of text that is not blank.";
-    Paragraphs(20_000, None, r"^[ \t\r\n]*[^\x00-\x20\x7f][^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]*$"):
+    Paragraphs(20_000, None, r"^[ \t\r\n\xa0]*[^\x00-\x20\x7f\xa0][^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]*$"):
         "Text that is not blank and has no control characters other than tabs and line breaks.";
     Npi(10, None, "^[0-9]{10}$"):
         "A National Provider Identifier of ten digits.";
