@@ -10,13 +10,17 @@ fn strict_payer() -> Server {
 }
 
 /// A gateway with the built-in templates as its own files, whose one payer is called `sandbox`.
-fn gateway(origin: &str, version: &str, more: &str) -> Server {
+fn config(origin: &str, version: &str, more: &str) -> String {
     let templates = pasgate_testkit::repository().join("crates/forms/templates");
     let payer = gateway_config(origin).replace("'acme'", "'sandbox'");
     let workflow = format!(
         "[workflow]\ntemplates = {templates:?}\npas_versions = {{ sandbox = '{version}' }}\n"
     );
-    Server::with_config(&format!("{payer}{more}\n{workflow}"))
+    format!("{payer}{more}\n{workflow}")
+}
+
+fn gateway(origin: &str, version: &str, more: &str) -> Server {
+    Server::with_config(&config(origin, version, more))
 }
 
 fn relay(payer: &Server) -> impl Fn(&Seen) -> Act + use<> {
@@ -162,4 +166,73 @@ async fn a_request_that_never_arrived_is_tried_again_or_replaced() {
         let kinds = each(&case.artifacts().await, "type");
         assert_eq!(kinds.iter().filter(|kind| *kind == "request_bundle").count(), bundles);
     }
+}
+
+#[tokio::test]
+async fn a_removed_attachment_is_not_sent_with_the_next_try() {
+    let payer = strict_payer();
+    let mut peer = Peer::down(relay(&payer));
+    let gateway = gateway(&peer.url, "2.1.0", "on_unavailable = 'reject'");
+    let case = gateway.create(&knee()).await;
+    let wrong = case.attach_note().await;
+    case.attach(&gateway.upload("text/plain", b"the right one").await).await.expect(201);
+    case.submit_with_key("k").await.refused(503, "unavailable");
+    case.detach(&wrong).await.expect(204);
+    peer.come_up();
+    case.submit_with_key("k").await.accepted();
+    gateway.await_state(&case.id, "pending_payer").await;
+    let sent = Vec::from_iter(peer.seen("$submit").iter().map(|seen| seen.json().to_string()));
+    let holds = |content| sent.concat().contains(&openssl::base64::encode_block(content));
+    assert_eq!((sent.len(), holds(NOTE), holds(b"the right one")), (1, false, true));
+}
+
+#[tokio::test]
+async fn what_the_payer_may_have_cannot_be_removed_or_given_to_another_member() {
+    let peer = Peer::start(|_| Act::Drop);
+    let gateway = gateway(&peer.url, "2.1.0", "retry_for_s = 0");
+    let case = gateway.create(&knee()).await;
+    let note = case.attach_note().await;
+    case.submit().await;
+    gateway.await_state(&case.id, "ready_to_submit").await;
+    case.detach(&note).await.refused(409, "authorization_attachments_not_mutable");
+    for (patch, field) in [
+        (json!({"coverage": {"memberId": "ZZ999"}}), "coverage.memberId"),
+        (json!({"patient": {"birthDate": "1950-01-01"}}), "patient"),
+        (json!({"requestedBy": {"npi": "1111111112"}}), "requestedBy.npi"),
+    ] {
+        let error = case.patch(&patch).await.refused(400, "validation_error");
+        assert_eq!(each(&error["issues"], "field"), [field]);
+    }
+}
+
+#[tokio::test]
+async fn a_decision_beside_changed_data_is_marked() {
+    let payer = strict_payer();
+    let gateway = gateway(&payer.url, "2.1.0", "");
+    let case = gateway.create(&mri()).await;
+    case.submit().await.accepted();
+    assert_eq!(
+        gateway.await_state(&case.id, "action_required").await["hasUnsubmittedChanges"],
+        false
+    );
+    case.patch(&json!({"services": [{"code": "72148", "quantity": 9}]})).await.expect(200);
+    let theirs = Case { server: &payer, id: text(&payer.authorizations().await[0]["id"]) };
+    theirs.resolve("1", &theirs.attach_note().await).await.expect(200);
+    theirs.submit().await.accepted();
+    let decided = gateway.await_state(&case.id, "completed").await;
+    assert_eq!(decided["hasUnsubmittedChanges"], true);
+    assert_eq!(decided["decisionDetails"]["items"][0]["quantity"], "1");
+}
+
+#[tokio::test]
+async fn an_x12_payer_gets_the_case_and_its_documents() {
+    let payer = Server::sandbox();
+    let config = config(&payer.url, "2.1.0", "").replace("'fhir'", "'x12'");
+    let gateway = Server::with_config(&config.replace("/fhir/{version}", "/sandbox/x12"));
+    let case = gateway.create(&mri()).await;
+    case.submit().await.accepted();
+    assert_eq!(gateway.await_state(&case.id, "action_required").await["submissionChannel"], "x12");
+    case.resolve("1", &case.attach_note().await).await.expect(200);
+    case.submit().await.accepted();
+    assert_eq!(gateway.await_state(&case.id, "completed").await["decisionState"], "approved");
 }

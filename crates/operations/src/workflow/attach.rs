@@ -50,6 +50,7 @@ impl Gateway {
                 created_at: edit.change.now,
                 answers: None,
                 message: None,
+                held_by: Vec::new(),
             };
             let is_same = |other: &&Attachment| {
                 other.file.id == attachment.file.id
@@ -76,9 +77,10 @@ impl Gateway {
             let mut edit = self.edit(caller, id).await?;
             let issues = edit.issues();
             edit.change.apply(Command::RemoveAttachment { id: attachment.to_string() })?;
+            let at = edit.sheet.attachments.iter().position(|one| one.id == attachment);
+            let removed = edit.sheet.attachments.remove(at.ok_or(Problem::AttachmentNotFound)?);
+            edit.hold_back(&removed)?;
             let (case, attachments) = (&edit.change.case, &mut edit.sheet.attachments);
-            let at = attachments.iter().position(|one| one.id == attachment);
-            let removed = attachments.remove(at.ok_or(Problem::AttachmentNotFound)?);
             // The next submission would otherwise tell the payer nothing, and both would wait.
             if removed.answers.is_some() && removed.delivery(case).is_none() {
                 let heir = attachments.iter_mut().find(|other| other.delivery(case).is_none());

@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::worksheet::Worksheet;
 use super::{Attachment, TEMPLATES, WORKSHEETS};
-use crate::case::{Case, CaseChange};
+use crate::case::{Case, CaseChange, MessageStatus};
 use crate::documents::encode;
 use crate::error::Result;
 use crate::{Caller, Error, Gateway};
@@ -25,6 +25,8 @@ pub struct Dossier {
     pub data: Option<CaseData>,
     pub template: Option<Arc<Template>>,
     pub readiness: Option<Readiness>,
+    /// The data differs from the request that the payer has, to which alone its decision applies.
+    pub has_unsubmitted_changes: bool,
     pub attachments: Vec<Attachment>,
     /// Those that came by `$submit-attachment`.
     pub fhir_attachments: Vec<crate::attachments::Attachment>,
@@ -37,7 +39,13 @@ impl Dossier {
         sheet: Worksheet,
         template: Option<Arc<Template>>,
     ) -> Result<Self> {
+        let delivered =
+            case.requests().filter(|request| request.status == MessageStatus::Delivered);
+        let sent = delivered.rev().find_map(|request| sheet.requests.get(&request.id));
         Ok(Self {
+            has_unsubmitted_changes: sent
+                .zip(sheet.data.as_ref())
+                .is_some_and(|(sent, data)| *sent != gateway.digest(data)),
             readiness: readiness(&sheet, template.as_deref()),
             fhir_attachments: gateway.attachments(&case).await?,
             case,

@@ -5,9 +5,10 @@ use pasgate_forms::pdf;
 use pasgate_model::Document;
 use pasgate_model::pas::Wanted;
 use pasgate_model::pas::url::profile;
+use uuid::Uuid;
 
-use super::Attachment;
 use super::dossier::Edit;
+use super::{Attachment, Problem};
 use crate::Gateway;
 use crate::attachments::Outbound;
 use crate::case::{Case, Message, MessageKind, MessageStatus};
@@ -26,7 +27,7 @@ fn never_arrived(request: &Message) -> bool {
 }
 
 /// The request that the payer has, or may have.
-fn standing_request(case: &Case) -> Option<&Message> {
+pub(super) fn standing_request(case: &Case) -> Option<&Message> {
     case.requests()
         .rfind(|request| request.status != MessageStatus::Rejected && !never_arrived(request))
 }
@@ -85,8 +86,42 @@ impl Edit<'_> {
         // as it may decide as soon as it has them.
         self.line_up_documents(|attachment| is_update && attachment.answers.is_some())?;
         for attachment in &mut self.sheet.attachments {
+            attachment.held_by.push(message);
             if attachment.delivery(&self.change.case).is_none() {
                 attachment.message = Some(message);
+            }
+        }
+        Ok(())
+    }
+
+    /// Voids the undelivered messages that hold a removed attachment, and those of ours that follow
+    /// them. The next submission makes them anew.
+    pub(super) fn hold_back(&mut self, removed: &Attachment) -> Result<()> {
+        let (case, sheet) = (&mut self.change.case, &self.sheet);
+        let holds =
+            |one: &Attachment, id: Uuid| one.held_by.contains(&id) || one.message == Some(id);
+        let (mut original, mut has_begun) = (Uuid::nil(), false);
+        let mut voided = Vec::new();
+        for message in &mut case.messages {
+            let is_copy = message.kind == MessageKind::BundleCopy;
+            original = if is_copy { original } else { message.id };
+            if !message.is_undelivered() {
+                continue;
+            }
+            let is_ours = sheet.requests.contains_key(&original)
+                || sheet.attachments.iter().any(|one| holds(one, original));
+            let is_affected = holds(removed, original);
+            has_begun |= is_affected;
+            // A copy brings the documents of a request that the payer has, so it cannot be left out.
+            let is_under_way = message.doubt.is_some()
+                || case.delivering == Some(message.id)
+                || (is_copy && !voided.contains(&original));
+            if is_affected && is_under_way {
+                return Err(Problem::AttachmentUnderWay.into());
+            }
+            if (is_affected || (has_begun && is_ours)) && !is_under_way {
+                message.status = MessageStatus::Rejected;
+                voided.push(message.id);
             }
         }
         Ok(())
@@ -119,7 +154,10 @@ impl Edit<'_> {
         let outbound = unsent.iter().filter_map(|one| outbound(one, case, template)).collect();
         self.change.queue_documents(outbound, true)?;
         let message = self.change.case.messages.last().map(|queued| queued.id);
-        unsent.into_iter().for_each(|attachment| attachment.message = message);
+        for attachment in unsent {
+            attachment.message = message;
+            attachment.held_by.extend(message);
+        }
         Ok(())
     }
 }

@@ -25,6 +25,10 @@ pub enum Problem {
     BundleNotUpdatable,
     #[error("the attachment is the only answer to the payer's request; attach another one first")]
     AttachmentNeeded,
+    #[error(
+        "the attachment is in a message that the payer may have; remove it once that is delivered"
+    )]
+    AttachmentUnderWay,
     #[error("this Idempotency-Key was used with another body")]
     KeyReusedWithOtherRequest,
     #[error("this Idempotency-Key was used for another authorization")]

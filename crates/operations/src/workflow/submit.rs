@@ -8,7 +8,7 @@ use uuid::Uuid;
 use super::dossier::{Edit, findings};
 use super::idempotency::Use;
 use super::{Dossier, Problem};
-use crate::case::{Case, MessageStatus, StoredCase, retry_on_conflict};
+use crate::case::{Case, Message, MessageStatus, StoredCase, retry_on_conflict};
 use crate::documents::Documents;
 use crate::error::Result;
 use crate::jobs::Delivery;
@@ -97,8 +97,10 @@ impl Edit<'_> {
 }
 
 fn was_given_up(case: &Case) -> bool {
+    let is_void = |last: &Message| last.status == MessageStatus::Rejected && last.answer.is_none();
     case.state.workflow == WorkflowState::ReadyToSubmit
-        && case.messages.iter().any(|message| message.status == MessageStatus::Abandoned)
+        && (case.messages.last().is_some_and(is_void)
+            || case.messages.iter().any(|message| message.status == MessageStatus::Abandoned))
 }
 
 fn is_under_way(case: &Case) -> bool {

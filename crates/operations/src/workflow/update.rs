@@ -2,12 +2,14 @@
 
 use pasgate_forms::CasePatch;
 use pasgate_lifecycle::{Command, Rejection};
+use pasgate_model::pas::Member;
 use uuid::Uuid;
 
 use super::create::named_organization;
 use super::dossier::findings;
+use super::outbox::standing_request;
 use super::{Dossier, Problem, invalid, render};
-use crate::case::retry_on_conflict;
+use crate::case::{Case, retry_on_conflict};
 use crate::error::Result;
 use crate::{Caller, Gateway};
 
@@ -27,17 +29,14 @@ impl Gateway {
             let form = edit.sheet.data.as_ref().zip(edit.template.as_ref());
             let (data, template) = form.ok_or(Problem::BundleNotUpdatable)?;
             let data = data.patched(patch, template)?;
-            let is_with_payer = case.awaits_decision();
-            if let Some(npi) = named_organization(caller, &data)?.filter(|npi| *npi != case.organization) {
-                if is_with_payer {
-                    let message = "The payer has the request of another organization; cancel it and create a new one.";
-                    return Err(invalid("requestedBy.npi", "immutable", message));
-                }
-                npi.clone_into(&mut case.organization);
-            }
+            let organization =
+                named_organization(caller, &data)?.unwrap_or(&case.organization).to_owned();
+            let summary =
+                render::summary(&data, template, self.payer_of(&case.payer)?, case.version)?;
             // Once the payer has a request, the summary tells of that one until the next is answered.
-            if !is_with_payer {
-                case.summary = render::summary(&data, template, self.payer_of(&case.payer)?, case.version)?;
+            match standing_request(case) {
+                Some(_) => keeps_its_parties(case, &organization, &summary.member)?,
+                None => (case.organization, case.summary) = (organization, summary),
             }
             edit.sheet.data = Some(data);
             edit.change.apply(Command::Update { issues: findings(edit.issues()) })?;
@@ -45,4 +44,21 @@ impl Gateway {
         })
         .await
     }
+}
+
+/// An update must be from the same organization, and about the same person, as the request before.
+fn keeps_its_parties(case: &Case, organization: &str, member: &Member) -> Result<()> {
+    let sent = &case.summary.member;
+    let (field, party) = if organization != case.organization {
+        ("requestedBy.npi", "organization")
+    } else if member.id() != sent.id() {
+        ("coverage.memberId", "member")
+    } else if !member.is_same_person(sent) {
+        ("patient", "patient")
+    } else {
+        return Ok(());
+    };
+    let message =
+        format!("The payer has this request for another {party}; cancel it and create a new one.");
+    Err(invalid(field, "immutable", message))
 }

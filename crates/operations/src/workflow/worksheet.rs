@@ -38,6 +38,9 @@ pub struct Attachment {
     pub answers: Option<u32>,
     /// The message that takes it to the payer.
     pub(super) message: Option<Uuid>,
+    /// Every message that holds it, as each later request does.
+    #[serde(default)]
+    pub(super) held_by: Vec<Uuid>,
 }
 
 impl Attachment {

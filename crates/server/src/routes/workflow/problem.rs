@@ -14,7 +14,7 @@ impl From<Problem> for ApiError {
             Problem::ValidationFailed(_) => Code::ValidationFailed,
             Problem::NotPreviewable(_) | Problem::BundleNotPreviewable => Code::NotPreviewable,
             Problem::BundleNotUpdatable => Code::NotUpdatable,
-            Problem::AttachmentNeeded => Code::AttachmentsNotMutable,
+            Problem::AttachmentNeeded | Problem::AttachmentUnderWay => Code::AttachmentsNotMutable,
             Problem::KeyReusedWithOtherRequest => Code::KeyReusedWithOtherRequest,
             Problem::KeyReusedForOtherAuthorization => Code::KeyReusedForOtherAuthorization,
             Problem::AttachmentNotFound => Code::AttachmentNotFound,

@@ -22,6 +22,9 @@ pub(crate) struct Authorization {
     #[serde(flatten)]
     #[schema(inline)]
     data: FormData,
+    /// The data was changed after the payer got the request. A decision is about what was sent,
+    /// which `decisionDetails` and the artifacts show.
+    has_unsubmitted_changes: bool,
     /// What blocks submission.
     validation_issues: Vec<FieldIssue>,
     attachments: Vec<Attachment>,
@@ -62,6 +65,7 @@ struct Provenance {
 impl Authorization {
     pub fn of(client: &Authorized, request: &HttpRequest, dossier: Dossier) -> Self {
         let (links, validation_issues) = (Links::of(request), dossier.validation_issues());
+        let has_unsubmitted_changes = dossier.has_unsubmitted_changes;
         let Dossier { case, data, template, readiness, attachments, fhir_attachments, .. } =
             dossier;
         let (template, readiness) = (template.as_deref(), readiness.unwrap_or_default());
@@ -77,6 +81,7 @@ impl Authorization {
                 questionnaire_response: Some(data.questionnaire_response),
                 notes: data.notes.as_deref().map(Into::into),
             }),
+            has_unsubmitted_changes,
             validation_issues,
             attachments: attachments
                 .into_iter()
