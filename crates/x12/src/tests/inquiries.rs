@@ -71,5 +71,44 @@ fn a_status_inquiry_finds_only_its_own_request() {
     assert_eq!(found(&(last_years + &event("TRN*2*T1*9ELMCLINIC~HCR*A3~")), None), denied);
     assert_eq!(found(&event("HCR*A3~DTP*881*D8*20260304~"), None), denied);
     assert_eq!(found("HL*4*3*EV*0~AAA*Y**NC*N~", None), Ok(None));
+
+    // A decided review that is named by nothing.
+    let unnumbered =
+        to_fhir(response_x12(&format!("{PARTIES}HL*4*3*EV*0~HCR*A4~")), Some(&sent)).unwrap();
+    let (unnumbered, bare) = (answer(&unnumbered), event("HCR*A3~"));
+    assert_eq!(found(&bare, Some(&pended)), denied);
+    assert_eq!(found("HL*4*3*EV*0~HCR*A3~", Some(&pended)), denied);
+    assert_eq!(found(&bare, Some(&unnumbered)), denied);
+    let others = [
+        (bare.clone(), None),
+        (
+            bare.repeat(2).replacen("HL*4*3", "HL*9*3", 1).replacen("*4*SS", "*9*SS", 2),
+            Some(&pended),
+        ),
+        (event("HCR*A3~REF*NT*C8~"), Some(&pended)),
+        (event("TRN*2*T2*9ELMCLINIC~HCR*A3~"), Some(&pended)),
+        (bare.replace("97110", "97112"), Some(&unnumbered)),
+        (event("TRN*2*T2*9ELMCLINIC~HCR*A1~DTP*881*D8*20260304~"), None),
+    ];
+    for (other, earlier) in others {
+        assert_eq!(found(&other, earlier), Ok(None), "{other}");
+    }
     assert!(found("HL*4*3*EV*0~AAA*Y**42*R~", None).unwrap_err().to_string().contains("code 42"));
+}
+
+#[test]
+fn a_referral_of_the_same_day_to_another_service_is_another_request() {
+    let settings = Settings::default();
+    let sent = bundle("HL*4*3*EV*1~TRN*1*T1*9ELMCLINIC~UM*SC*I*3~HL*5*4*SS*0~UM*SC*I*3~");
+    let request = request(&sent);
+    let submission = Submission::request(&request, context(&settings)).unwrap();
+    let found = |service| {
+        let event =
+            format!("HL*4*3*EV*1~HCR*A1~DTP*881*D8*20260304~HL*5*4*SS*0~UM*SC*I*{service}~");
+        let x12 = inquiry_x12("49*X*20260305*0506*RD", &event);
+        let messages = parse(x12.as_bytes()).unwrap()[0].messages().unwrap();
+        let [Message::Response(response)] = &messages[..] else { panic!() };
+        response.find(&submission, None).unwrap().len()
+    };
+    assert_eq!(["3", "A4"].map(found), [1, 0]);
 }

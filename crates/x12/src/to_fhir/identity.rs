@@ -127,16 +127,60 @@ pub(super) fn is_found(
     earlier: Option<&Answer<'_>>,
 ) -> bool {
     let sent = asked.case();
-    let requested_on = case.event.and_then(|event| event.own.qualified("DTP", "881")?.get(3));
-    let services = |case: &Case<'_>| {
-        case.services.iter().map(|line| lines::description(line)).collect::<Vec<_>>()
-    };
     let is_same_day = earlier.is_none_or(|earlier| earlier.reference_numbers().is_empty())
-        && requested_on.is_some()
-        && requested_on == asked.review.header.get(4);
+        && is_of_requests_day(case, asked) == Some(true);
     earlier.is_some_and(|earlier| has_number_of(case, earlier))
         || echoes(case.event, sent.event)
-        || is_same_day && services(case) == services(&sent)
+        || is_same_day && has_services_of(case, &sent) && !has_other_trace(case, &sent)
+}
+
+/// Whether the only match of an inquiry is a request that the payer has `pended`, and so must
+/// return. A decided review often has neither its case number (REF NT) nor its trace number.
+pub(super) fn is_sole_match(
+    case: &Case<'_>,
+    asked: &Submission<'_, '_>,
+    pended: &Answer<'_>,
+) -> bool {
+    let sent = asked.case();
+    let is_by_number = !pended.reference_numbers().is_empty();
+    let has_other_number = pended.administration_number().is_some()
+        && case.levels().any(|level| level.own.reference("NT").is_some());
+    (is_by_number || has_services_of(case, &sent))
+        && !has_other_number
+        && !has_other_trace(case, &sent)
+        && is_of_requests_day(case, asked) != Some(false)
+}
+
+fn is_of_requests_day(case: &Case<'_>, asked: &Submission<'_, '_>) -> Option<bool> {
+    let requested_on = case.event?.own.qualified("DTP", "881")?.get(3)?;
+    Some(asked.review.header.has(4, requested_on))
+}
+
+/// A line without a procedure, as that of a referral, is known by its service type.
+fn has_services_of(case: &Case<'_>, sent: &Case<'_>) -> bool {
+    let services = |case: &Case<'_>| {
+        let of_event = case.event.and_then(|event| event.own.code("UM", 3));
+        let service = |line: &&Level| {
+            lines::description(line).or(line.own.code("UM", 3)).or(of_event.clone())
+        };
+        case.services.iter().map(service).collect::<Vec<_>>()
+    };
+    services(case) == services(sent)
+}
+
+/// Whether an event that does not echo this request has the trace number of another by the same sender.
+fn has_other_trace(case: &Case<'_>, sent: &Case<'_>) -> bool {
+    let Some((theirs, ours)) = case.event.zip(sent.event) else { return false };
+    let is_senders = |trace: &&Segment| {
+        ours.own.all("TRN").any(|own| own.get(3).is_some_and(|assigner| trace.has(3, assigner)))
+    };
+    let mut numbers = theirs.own.all("TRN").filter(is_senders).filter_map(|trace| trace.get(2));
+    numbers.any(|number| !is_status_inquiry_trace(number))
+}
+
+/// A UUID without its dashes.
+fn is_status_inquiry_trace(number: &str) -> bool {
+    number.len() == 32 && number.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 pub(super) fn has_number_of(case: &Case<'_>, earlier: &Answer<'_>) -> bool {

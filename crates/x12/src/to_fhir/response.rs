@@ -49,15 +49,22 @@ impl Response {
     }
 
     /// The answers among an inquiry's results that show themselves to be about a request: by a
-    /// number of its `earlier` answer, or else by its trace number, which senders may reuse. None
-    /// means that the payer does not have it; a rejected inquiry is an error, since it does not tell.
+    /// number of its `earlier` answer, or else by its trace number, which senders may reuse, or as
+    /// the only match for a request that the payer has answered. None means that the payer does not
+    /// have it; a rejected inquiry is an error, since it does not tell.
     pub fn find(
         &self,
         asked: &Submission<'_, '_>,
         earlier: Option<&Answer<'_>>,
     ) -> Result<Vec<Document>, Error> {
         let mut cases = self.review.cases();
-        cases.retain(|case| case.has_decision() && identity::is_found(case, asked, earlier));
+        let is_sole = cases.len() == 1 && self.check_is_complete().is_ok();
+        let pended = earlier.filter(|_| is_sole);
+        cases.retain(|case| {
+            case.has_decision()
+                && (identity::is_found(case, asked, earlier)
+                    || pended.is_some_and(|pended| identity::is_sole_match(case, asked, pended)))
+        });
         let has_number =
             |case: &Case<'_>| earlier.is_some_and(|earlier| identity::has_number_of(case, earlier));
         if cases.iter().any(has_number) {
