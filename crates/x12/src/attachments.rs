@@ -164,8 +164,15 @@ impl Submission<'_, '_> {
                 .map_or(case_number, bare);
             let content =
                 attachment.parameter("Content").and_then(|content| content.get("resource"));
+            let files = content.into_iter().flat_map(|own| Document::all_in(own, None, number));
+            let loinc = attachment
+                .parameter("Code")
+                .and_then(|code| code.choice("value")?.code_in(system::LOINC));
             documents.extend(
-                content.into_iter().flat_map(|content| Document::all_in(content, None, number)),
+                files.map(|file| Document {
+                    loinc: loinc.map(str::to_owned).or(file.loinc),
+                    ..file
+                }),
             );
         }
         if documents.is_empty() || policy == AttachmentPolicy::None {

@@ -6,13 +6,15 @@ use pasgate_model::pas::url::{self, system};
 use pasgate_model::{Bundle, Json, Node};
 
 use super::event::supporting;
-use super::{Mapper, code_of, sequence, sequences, text_of};
-use crate::AttachmentPolicy;
+use super::{Mapper, code_of, sequence, sequences, text_of, unmappable};
 use crate::codes::{self, bare};
 use crate::review::Level;
 use crate::syntax::{Segment, segment};
+use crate::{AttachmentPolicy, Error};
 
 const MOST_PER_LEVEL: usize = 10;
+/// PWK06 takes more, but the 275 repeats it in TRN02.
+const LONGEST_CONTROL_NUMBER: usize = 50;
 /// PWK01 for supporting data of any kind.
 const ANY_REPORT: &str = "77";
 
@@ -68,7 +70,7 @@ impl<'a> Mapper<'_, 'a> {
         request: &Request<'a>,
         levels: &mut [Level],
         stem: &str,
-    ) -> Vec<Document> {
+    ) -> Result<Vec<Document>, Error> {
         let claim = request.claim();
         let (mut documents, mut messages) = (Vec::new(), vec![Vec::new(); levels.len()]);
         let owners = |entry: Node<'_>| {
@@ -105,7 +107,12 @@ impl<'a> Mapper<'_, 'a> {
             level.own.add(announcements);
             level.own.add(message(&texts));
         }
-        documents
+        if documents.iter().any(|file| file.control_number.len() > LONGEST_CONTROL_NUMBER) {
+            return Err(unmappable(format!(
+                "a document's control number may have {LONGEST_CONTROL_NUMBER} characters at most"
+            )));
+        }
+        Ok(documents)
     }
 
     fn announce(&self, entry: Node<'a>, stem: &str, documents: &mut Vec<Document>) -> Segment {

@@ -58,12 +58,12 @@ impl<'r, 'a> Submission<'r, 'a> {
         for item in request.items() {
             body.push(mapper.service(&event, item)?);
         }
-        let stem = body[0].own.get("TRN", 2).or(header.get(3)).unwrap_or_default().to_owned();
+        let stem = stem_of(body[0].own.get("TRN", 2).or(header.get(3)).unwrap_or_default());
         mapper.trace_items(request, &mut body, &stem);
         let documents = if is_inquiry || request.cancels_everything() {
             Vec::new()
         } else {
-            mapper.paperwork(request, &mut body, &stem)
+            mapper.paperwork(request, &mut body, &stem)?
         };
         levels.append(&mut body);
         Ok(Self {
@@ -181,6 +181,12 @@ impl<'r, 'a> Submission<'r, 'a> {
     }
 }
 
+/// The start of the numbers that pasgate makes for lines and documents. Each must fit the 50
+/// characters of TRN02, and the end of a long identifier is the part that varies.
+fn stem_of(identifier: &str) -> String {
+    identifier.get(identifier.len().saturating_sub(38)..).unwrap_or_default().to_owned()
+}
+
 pub(super) fn name_id(level: &Level) -> Option<&str> {
     level.name()?.get("NM1", 9)
 }
@@ -198,21 +204,20 @@ impl<'a> Mapper<'_, 'a> {
                 .take(2)
                 .collect()
         };
+        // A payer may answer in upper case.
         let mut uses = HashMap::new();
         for number in request.items().flat_map(|item| item.trace_numbers()) {
-            *uses.entry(bare(number)).or_insert(0) += 1;
+            *uses.entry(bare(number).to_ascii_uppercase()).or_insert(0) += 1;
         }
         for (line, item) in lines.iter_mut().zip(request.items()) {
             let mut traces = own_traces(item.node);
             if !self.is_inquiry
                 && !traces
                     .iter()
-                    .any(|trace| trace.get(2).and_then(|number| uses.get(number)) == Some(&1))
+                    .any(|trace| trace.code(2).and_then(|number| uses.get(&number)) == Some(&1))
             {
-                // TRN02 has 50 characters, and the end of a long stem is the part that varies.
-                let tail = stem.get(stem.len().saturating_sub(38)..).unwrap_or_default();
                 traces.truncate(1);
-                traces.push(segment!("TRN", 1 => "1", 2 => format!("{tail}-L{}", item.sequence), 3 => assigner));
+                traces.push(segment!("TRN", 1 => "1", 2 => format!("{stem}-L{}", item.sequence), 3 => assigner));
             }
             line.own.add(traces);
         }

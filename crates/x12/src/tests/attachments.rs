@@ -47,6 +47,17 @@ fn a_275_carries_the_documents_and_the_whole_bundle() {
 }
 
 #[test]
+fn a_278_announces_nothing_that_its_275_cannot_carry() {
+    let longest = format!(r#""{}1""#, "T".repeat(49));
+    let written =
+        interchanges(&edited(&with_document(), &[(r#""T1""#, &longest)]), &Settings::default());
+    let number = format!("*{}1-FHIR", "T".repeat(37));
+    assert!(written[0].contains(&number) && written[1].contains(&number), "{written:?}");
+    let error = from_fhir(&edited(&with_document(), &[("DOC1", &"D".repeat(51))])).unwrap_err();
+    assert!(error.to_string().contains("control number may have 50"), "{error}");
+}
+
+#[test]
 fn the_policy_decides_what_travels() {
     let binaries = |request: &Document, attachments| {
         interchanges(request, &Settings { attachments, ..Settings::default() })
@@ -75,7 +86,8 @@ fn a_solicited_275_repeats_the_payers_control_number() {
     )
     .unwrap();
     let parameters = Document::parse(
-        r#"{"resourceType":"Parameters","parameter":[{"name":"Attachment","part":[{"name":"Content","resource":
+        r#"{"resourceType":"Parameters","parameter":[{"name":"Attachment","part":[
+        {"name":"Code","valueCodeableConcept":{"coding":[{"system":"http://loinc.org","code":"18748-4"}]}},{"name":"Content","resource":
         {"resourceType":"DocumentReference","status":"current","content":[{"attachment":{"contentType":"text/plain","data":"aGk="}}]}}]}]}"#,
     )
     .unwrap();
@@ -89,7 +101,8 @@ fn a_solicited_275_repeats_the_payers_control_number() {
     };
     let whole = written(AttachmentPolicy::All);
     assert!(
-        whole.contains("BGN*11*") && whole.contains("TRN*2*P1~DTP*368*D8*20260304~CAT*AE*TX~"),
+        whole.contains("BGN*11*")
+            && whole.contains("TRN*2*P1~STC*R4:18748-4::LOI~DTP*368*D8*20260304~CAT*AE*TX~"),
         "{whole}"
     );
     let attachment = |parameters: &Document| {

@@ -72,6 +72,7 @@ fn fhirs_spellings_become_x12s() {
         (&[(r#""code":"normal""#, r#""code":"stat""#)], "UM*HS*I*2*11:B**U~"),
         // Two items with one trace number, which could not be told apart.
         (&[(r#""value":"B""#, r#""value":"A""#)], "TRN*1*A*9ELMCLINIC~TRN*1*T1-L2*9ELMCLINIC~"),
+        (&[(r#""value":"B""#, r#""value":"a""#)], "TRN*1*a*9ELMCLINIC~TRN*1*T1-L2*9ELMCLINIC~"),
         (
             &[
                 ("professional", "oral"),
