@@ -143,7 +143,11 @@ impl Message {
             return Ok(message);
         }
         let parts = mime::parts(content_type, body)?;
-        if parts.iter().any(|part| part.name.eq_ignore_ascii_case("PayloadType")) {
+        let is_field = |name: &str| {
+            ["PayloadType", "Payload", "ErrorCode"].iter().any(|own| own.eq_ignore_ascii_case(name))
+        };
+        let is_mtom = content_type.to_ascii_lowercase().contains("application/xop+xml");
+        if !is_mtom && parts.iter().any(|part| is_field(&part.name)) {
             message.framing = Framing::Mime;
             parts.iter().for_each(|part| message.set(&part.name, &part.content));
         } else {

@@ -74,6 +74,10 @@ fn envelopes_of_other_makers_are_read() {
         Message::read("Multipart/Related; start=\"<r>\"; Boundary=\"b\"", mtom.as_bytes()).unwrap();
     assert_eq!(read.payload, b"ISA\n--bb");
 
+    let form = "--b\nContent-Disposition: form-data; name=ErrorCode\n\nUnAuthorized\n--b--";
+    let read = Message::read("multipart/form-data; boundary=b", form.as_bytes()).unwrap();
+    assert_eq!(read.failure(), Some("UnAuthorized"));
+
     let fault = soap(
         "<e:Fault><e:Code><e:Value>e:Sender</e:Value></e:Code><e:Reason><e:Text>No</e:Text></e:Reason></e:Fault>",
     );

@@ -194,6 +194,14 @@ fn updates_and_cancellations_name_the_earlier_authorization() {
         .cancellation(PasVersion::V2_2_1, uuid::Uuid::max(), context(&settings).now)
         .to_document()
         .unwrap();
+    let accepted = response_x12(&format!("{PARTIES}HL*4*3*EV*0~TRN*2*T1*9ELMCLINIC~HCR*A1*N1~"));
+    let whole = format!(
+        r#""extension":[{{"url":"{}","valueCodeableConcept":{{"coding":[{{"code":"3"}}]}}}},"#,
+        url::CERTIFICATION_TYPE
+    );
+    let claim = request(&first).claim().raw();
+    let with_items = edited(&first, &[(claim, &claim.replacen(r#""extension":["#, &whole, 1))]);
+    assert_eq!(outcome(&to_fhir(accepted, Some(&with_items)).unwrap()), "1:C 2:C");
     let cancellation = written(&cancellation);
     assert!(cancellation.contains("UM*HS*3*2*11:B~REF*BB*N1~"), "{cancellation}");
     assert!(request(&to_fhir(cancellation, None).unwrap()).cancels_everything());

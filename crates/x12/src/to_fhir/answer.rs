@@ -178,7 +178,8 @@ impl<'x> AnswerWriter<'x> {
         let Some((line, mut decision)) = combine(&decided, sent) else { return Ok(()) };
         if line.is_none_or(|line| line.action().is_none()) {
             notes.extend(&self.event_notes);
-            if item.is_cancelled() && decision.action().grants() {
+            let is_cancelled = item.is_cancelled() || self.request.cancels_everything();
+            if is_cancelled && decision.action().grants() {
                 decision = Decision::new("C");
             }
         }
