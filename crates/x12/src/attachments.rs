@@ -223,7 +223,7 @@ impl Submission<'_, '_> {
             binary.data = data;
             segments.extend([kind, binary]);
         }
-        envelope.wrap(guide.guide(), &segments)
+        envelope.wrap(self.context.settings.guide_of_275(), &segments)
     }
 
     /// Sender, receiver and patient, named as in the 278, and the 278's trace number.

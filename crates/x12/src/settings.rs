@@ -43,6 +43,8 @@ pub struct Settings {
     /// An answer may carry another member id if trace number, name and birth date are the request's.
     pub accept_corrected_member_id: bool,
     pub attachment_guide: AttachmentGuide,
+    /// ISA12 of a 006020X316 attachment is 00602. Readers of 5010 envelopes refuse that.
+    pub attachment_envelope_6020: bool,
     pub attachments: AttachmentPolicy,
 }
 
@@ -66,15 +68,6 @@ pub enum AttachmentPolicy {
     All,
     Documents,
     None,
-}
-
-impl AttachmentGuide {
-    pub(crate) fn guide(self) -> Guide {
-        match self {
-            Self::X316 => Guide::ATTACHMENT_6020,
-            Self::X211 => Guide::ATTACHMENT_5010,
-        }
-    }
 }
 
 const OPTIONAL_SEGMENTS: [&str; 11] =
@@ -112,6 +105,16 @@ impl Settings {
                 Err(format!("omit cannot hold {id}; it takes {}", OPTIONAL_SEGMENTS.join(", ")))
             }
             None => Ok(()),
+        }
+    }
+
+    pub(crate) fn guide_of_275(&self) -> Guide {
+        match self.attachment_guide {
+            AttachmentGuide::X316 if self.attachment_envelope_6020 => {
+                Guide::ATTACHMENT_6020.in_envelope("00602")
+            }
+            AttachmentGuide::X316 => Guide::ATTACHMENT_6020,
+            AttachmentGuide::X211 => Guide::ATTACHMENT_5010,
         }
     }
 

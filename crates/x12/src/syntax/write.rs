@@ -16,19 +16,18 @@ pub(crate) struct Guide {
 }
 
 impl Guide {
-    pub const REVIEW: Self = Self::new("278", "005010X217", "HI", "00501");
-    pub const INQUIRY: Self = Self::new("278", "005010X215", "HI", "00501");
-    pub const ATTACHMENT_6020: Self = Self::new("275", "006020X316", "PI", "00602");
-    pub const ATTACHMENT_5010: Self = Self::new("275", "005010X211", "PI", "00501");
-    pub const ACKNOWLEDGMENT: Self = Self::new("999", "005010X231A1", "FA", "00501");
+    pub const REVIEW: Self = Self::new("278", "005010X217", "HI");
+    pub const INQUIRY: Self = Self::new("278", "005010X215", "HI");
+    pub const ATTACHMENT_6020: Self = Self::new("275", "006020X316", "PI");
+    pub const ATTACHMENT_5010: Self = Self::new("275", "005010X211", "PI");
+    pub const ACKNOWLEDGMENT: Self = Self::new("999", "005010X231A1", "FA");
 
-    const fn new(
-        set: &'static str,
-        id: &'static str,
-        function: &'static str,
-        version: &'static str,
-    ) -> Self {
-        Self { set, id, function, interchange_version: version }
+    const fn new(set: &'static str, id: &'static str, function: &'static str) -> Self {
+        Self { set, id, function, interchange_version: "00501" }
+    }
+
+    pub fn in_envelope(self, interchange_version: &'static str) -> Self {
+        Self { interchange_version, ..self }
     }
 }
 

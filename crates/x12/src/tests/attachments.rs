@@ -160,3 +160,13 @@ fn a_receiver_rejects_each_fault_at_its_level() {
             .starts_with("The receiver rejected interchange 000000001 in a TA1")
     );
 }
+
+#[test]
+fn a_275_has_a_5010_envelope_unless_the_payer_wants_its_own() {
+    for (attachment_envelope_6020, version) in [(false, "00501"), (true, "00602")] {
+        let settings = Settings { attachment_envelope_6020, ..Settings::default() };
+        let written = interchanges(&with_document(), &settings);
+        assert_eq!([&written[0][84..89], &written[1][84..89]], ["00501", version]);
+        assert!(written[1].contains("*X*006020X316~"));
+    }
+}
