@@ -43,8 +43,6 @@ const NOTICES: Table = Table::new(24, "notices");
 
 /// A client gets this long to take in an answer before pasgate calls it about the same thing.
 const HEAD_START: Duration = Duration::from_secs(1);
-/// A subscriber's answer is not used, but some echo what they were sent.
-const MAX_ANSWER_BYTES: usize = 4 << 20;
 
 macro_rules! backport {
     ($id:literal) => {
@@ -95,7 +93,7 @@ impl Notifier {
     pub fn new(settings: &SubscriptionSettings) -> Self {
         let options = ClientOptions {
             timeout: Some(channel::LONGEST_TIMEOUT),
-            max_response_bytes: Some(MAX_ANSWER_BYTES),
+            ignores_body: true,
             public_addresses_only: !settings.allow_private_endpoints,
             ..ClientOptions::default()
         };

@@ -18,6 +18,8 @@ pub struct ClientOptions {
     pub timeout: Option<Duration>,
     /// 64 MiB if absent.
     pub max_response_bytes: Option<usize>,
+    /// An answer ends with its headers, whatever becomes of its body.
+    pub ignores_body: bool,
     /// For URLs that a client supplied.
     pub public_addresses_only: bool,
 }

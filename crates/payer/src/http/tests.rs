@@ -128,6 +128,16 @@ async fn answers_are_limited_with_or_without_a_length() {
 }
 
 #[tokio::test]
+async fn a_status_stands_whatever_becomes_of_an_ignored_body() {
+    let options =
+        ClientOptions { ignores_body: true, max_response_bytes: Some(4), ..Default::default() };
+    let client = client(options);
+    for answer in [reply(200, "12345"), "HTTP/1.1 200 OK\r\ncontent-length: 3\r\n\r\n1".into()] {
+        assert_eq!(Peer::plain(move |_| answer.clone()).post(&client).await, Ok(200));
+    }
+}
+
+#[tokio::test]
 async fn redirects_are_not_followed() {
     let peer = Peer::plain(|_| "HTTP/1.1 307 X\r\nlocation: /next\r\n\r\n".into());
     assert_eq!(peer.post(&client(ClientOptions::default())).await, Ok(307));

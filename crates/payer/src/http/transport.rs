@@ -25,6 +25,7 @@ pub(super) struct Transport {
     tls: Tls,
     pub(super) timeout: Duration,
     max_response_bytes: usize,
+    ignores_body: bool,
     public_addresses_only: bool,
 }
 
@@ -35,6 +36,7 @@ impl Transport {
             tls: Tls::new(&options.tls)?,
             timeout: options.timeout.unwrap_or(DEFAULT_TIMEOUT),
             max_response_bytes: options.max_response_bytes.unwrap_or(DEFAULT_MAX_RESPONSE_BYTES),
+            ignores_body: options.ignores_body,
             public_addresses_only: options.public_addresses_only,
         })
     }
@@ -82,6 +84,12 @@ impl Transport {
     }
 
     async fn read(&self, mut response: reqwest::Response) -> Result<HttpResponse, SendError> {
+        let body = if self.ignores_body { Vec::new() } else { self.body(&mut response).await? };
+        let headers = std::mem::take(response.headers_mut());
+        Ok(HttpResponse { status: response.status().as_u16(), body: body.into(), headers })
+    }
+
+    async fn body(&self, response: &mut reqwest::Response) -> Result<Vec<u8>, SendError> {
         if response.content_length().is_some_and(|length| length > self.max_response_bytes as u64) {
             return Err(SendError::TooLarge);
         }
@@ -92,8 +100,7 @@ impl Transport {
             }
             body.extend_from_slice(&chunk);
         }
-        let headers = std::mem::take(response.headers_mut());
-        Ok(HttpResponse { status: response.status().as_u16(), body: body.into(), headers })
+        Ok(body)
     }
 }
 
