@@ -2,6 +2,7 @@ use futures_util::future::join_all;
 use pasgate_testkit::Postgres;
 
 use super::*;
+use crate::subscriptions::listener::{Listener, subscribe};
 
 fn export(folder: &Path, flags: &[&str]) -> Vec<Value> {
     let lines = run(folder, &[&["audit", "export"], flags].concat()).expect("the trail is whole");
@@ -58,6 +59,22 @@ async fn each_access_and_refusal_is_exported_beside_a_running_server() {
     });
     std::fs::write(server.folder().join("events.json"), bundle.to_string()).unwrap();
     run(server.folder(), &["validate", "events.json"]).unwrap();
+}
+
+#[tokio::test]
+async fn an_event_sent_to_a_subscriber_is_an_export() {
+    let (mut server, listener) = (Server::sandbox(), Listener::start());
+    let path = subscribe(&server, "/fhir", &listener.subscription()).await;
+    let id = authorization_id(&server.submit(&example("pended-then-approved")).await);
+    listener.events(1).await;
+    server.stop().await;
+    let events = export(server.folder(), &[]);
+    let sent: Vec<_> = events.iter().filter(|event| event["type"]["code"] == "110106").collect();
+    let [sent] = sent[..] else { panic!("{sent:?}") };
+    let named = |at: usize| sent["entity"][at]["what"]["identifier"]["value"].clone();
+    assert_eq!(named(0), path.replace("/fhir/Subscription/", "urn:uuid:"));
+    assert_eq!(named(1), format!("urn:uuid:{id}"));
+    assert_eq!(sent["agent"][0]["who"]["identifier"]["value"], "sandbox");
 }
 
 #[tokio::test]

@@ -47,6 +47,6 @@ pub use list_cases::{CaseFilter, Page};
 pub use payers::{DeliveryPolicy, Link, OnUnavailable, Payer};
 pub use pdex::ExplanationSearch;
 pub use respond::Audience;
-pub use subscriptions::{NotifyingPayer, PayerNotifications, SubscriptionSettings};
+pub use subscriptions::{Disclosure, NotifyingPayer, PayerNotifications, SubscriptionSettings};
 pub use tasks::TaskSearch;
 pub use time_span::start_of;

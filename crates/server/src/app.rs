@@ -1,5 +1,7 @@
 //! The state that all requests share, and the app that is built from the route table.
 
+use std::sync::Arc;
+
 use actix_web::body::MessageBody;
 use actix_web::dev::{ServiceFactory, ServiceRequest, ServiceResponse};
 use actix_web::middleware::{NormalizePath, from_fn};
@@ -20,7 +22,7 @@ pub(crate) struct AppState {
     pub clients: Clients,
     /// Of the keys that pasgate signs with, as JWKs.
     pub public_keys: Vec<serde_json::Value>,
-    pub audit: Trail,
+    pub audit: Arc<Trail>,
     pub metrics: Metrics,
     pub bodies: BodyBudget,
 }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use actix_web::HttpServer;
@@ -12,7 +13,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{oneshot, watch};
 
 use crate::app::{AppState, app};
-use crate::audit::Trail;
+use crate::audit::{Record, Trail};
 use crate::body::BodyBudget;
 use crate::cli::Failure;
 use crate::config::{Config, ConfigError, Listener};
@@ -44,15 +45,18 @@ impl Prepared {
 }
 
 pub(crate) async fn serve(config: Config) -> Result<(), Failure> {
-    let Prepared { listener, settings, clients, public_keys } =
+    let Prepared { listener, mut settings, clients, public_keys } =
         Prepared::new(&config).map_err(Failure::usage)?;
     let (store, files) = config.open_storage().await.map_err(Failure::failed)?;
+    let audit = Arc::new(Trail::new());
+    let trail = Arc::clone(&audit);
+    settings.subscriptions.witness = Some(Arc::new(move |sent| trail.add(&Record::of(sent))));
     let gateway = Gateway::new(store.clone(), files, settings);
     let state = Data::new(AppState {
         gateway: gateway.clone(),
         clients,
         public_keys,
-        audit: Trail::new(),
+        audit,
         metrics: Metrics::new(),
         bodies: BodyBudget::new(&config.limits),
         config,

@@ -17,6 +17,7 @@ mod send;
 mod terms;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -61,6 +62,18 @@ pub struct SubscriptionSettings {
     pub retry_for: Duration,
     pub max_per_client: usize,
     pub payers: Vec<PayerNotifications>,
+    /// Is told of each disclosure before it is sent.
+    pub witness: Option<Witness>,
+}
+
+type Witness = Arc<dyn Fn(&Disclosure<'_>) + Send + Sync>;
+
+/// An attempt to tell a subscriber about authorizations.
+#[non_exhaustive]
+pub struct Disclosure<'a> {
+    pub client: &'a str,
+    pub subscription: Uuid,
+    pub authorizations: Vec<Uuid>,
 }
 
 impl Default for SubscriptionSettings {
@@ -72,6 +85,7 @@ impl Default for SubscriptionSettings {
             retry_for: Duration::from_hours(72),
             max_per_client: 1_000,
             payers: Vec::new(),
+            witness: None,
         }
     }
 }

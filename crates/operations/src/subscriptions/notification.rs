@@ -71,6 +71,7 @@ impl Gateway {
                 let response = self.response_of_notice(reader, report.audience, event.notice);
                 foci.push((url, Some(response.await?)));
             } else if is_told {
+                reader.note_access(event.notice.case);
                 foci.push((url, None));
             }
         }

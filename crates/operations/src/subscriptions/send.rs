@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::channel::USUAL_TIMEOUT;
 use super::notification::Report;
 use super::record::{Event, Failure, Phase, Subscription};
-use super::{EVENTS, HEAD_START, SUBSCRIPTIONS};
+use super::{Disclosure, EVENTS, HEAD_START, SUBSCRIPTIONS};
 use crate::case::retry_on_conflict;
 use crate::documents::encode;
 use crate::error::Result;
@@ -69,6 +69,12 @@ impl Gateway {
                 break;
             }
             let body = self.body_of(&call, &subscription, &reader).await?;
+            let authorizations = reader.accessed();
+            if let Some(witness) = &self.settings().subscriptions.witness
+                && !authorizations.is_empty()
+            {
+                witness(&Disclosure { client, subscription: id, authorizations });
+            }
             let result = self.call_subscriber(&subscription, body).await;
             retry_on_conflict(|| self.record_call(&subscription, &call, &result)).await?;
         }

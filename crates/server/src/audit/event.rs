@@ -53,6 +53,7 @@ fn classify(record: &Record<'_>) -> (Code, Option<Code>, &'static str) {
         (Kind::Stop, _) => return dicom("110100", Some("110121")),
         (Kind::Other, _) => return dicom("110100", None),
         (Kind::Refusals, _) => return dicom("110113", None),
+        (Kind::Notification, _) => return ((DICOM, "110106"), None, "R"),
         _ if route == "/auth/token" => return dicom("110114", Some("110122")),
         _ if route.contains('$') => ("operation", "E"),
         (_, "GET") if record.target.is_some() => ("read", "R"),
@@ -96,5 +97,7 @@ fn entities<'a>(record: &'a Record<'_>) -> Vec<Json<'a>> {
         named("request", id).with("description", line.join(" "))
     });
     let authorizations = record.authorizations.iter().map(|id| named("authorization", id));
-    request.into_iter().chain(authorizations).collect()
+    let subscription = record.target.as_deref().filter(|_| record.kind == Kind::Notification);
+    let subscription = subscription.and_then(|id| Some(named("subscription", &id.parse().ok()?)));
+    request.into_iter().chain(subscription).chain(authorizations).collect()
 }

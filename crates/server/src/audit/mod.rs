@@ -15,6 +15,7 @@ use std::time::Instant;
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
+use pasgate_operations::Disclosure;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
 use uuid::Uuid;
@@ -38,6 +39,8 @@ pub(crate) enum Kind {
     Stop,
     /// Refusals that were only counted.
     Refusals,
+    /// An attempt to send an event to a subscriber.
+    Notification,
     /// Written by a later release.
     #[serde(other)]
     Other,
@@ -71,7 +74,7 @@ pub(crate) struct Record<'a> {
     pub count: Option<usize>,
 }
 
-impl Record<'_> {
+impl<'a> Record<'a> {
     pub fn new(kind: Kind) -> Self {
         Self {
             time: Timestamp::now(),
@@ -86,6 +89,15 @@ impl Record<'_> {
             reason: None,
             authorizations: Vec::new(),
             count: None,
+        }
+    }
+
+    pub fn of(disclosure: &Disclosure<'a>) -> Self {
+        Self {
+            client: Some(disclosure.client.into()),
+            target: Some(disclosure.subscription.to_string().into()),
+            authorizations: disclosure.authorizations.clone(),
+            ..Self::new(Kind::Notification)
         }
     }
 
