@@ -33,6 +33,7 @@ mod tables;
 mod tasks;
 mod time_span;
 mod validate;
+mod work_queue;
 mod worker;
 pub mod workflow;
 mod x12_endpoint;

@@ -32,15 +32,24 @@ impl Authorized {
         &self.state.gateway
     }
 
-    /// Authenticates, counts the request against the client's rate, and checks the route's scopes.
-    pub async fn with_token(request: &HttpRequest, token: &str) -> Result<Self, ApiError> {
-        let state = AppState::of(request).clone();
+    /// Finds the token's client, and counts the request against its rate. It gives no access.
+    pub async fn authenticate(
+        request: &HttpRequest,
+        token: &str,
+    ) -> Result<(Caller, Scopes), ApiError> {
+        let state = AppState::of(request);
         state.audit.check()?;
         let (client, scopes) = state.clients.identify(state.gateway.store(), token).await?;
         let caller = client.caller();
         Visit::identify(request, &caller);
         client.admit()?;
-        let authorized = Self { state, caller, scopes };
+        Ok((caller, scopes))
+    }
+
+    /// Authenticates, and checks the route's scopes.
+    pub async fn with_token(request: &HttpRequest, token: &str) -> Result<Self, ApiError> {
+        let (caller, scopes) = Self::authenticate(request, token).await?;
+        let authorized = Self { state: AppState::of(request).clone(), caller, scopes };
         match routes::matched(request).map(|route| route.access) {
             Some(Access::Client(needs)) => needs
                 .iter()

@@ -1,5 +1,6 @@
 //! The table of all routes. The app, the guard and the tests all read it.
 
+mod console;
 mod fhir;
 mod health;
 mod notifications;
@@ -54,6 +55,7 @@ pub fn all() -> Vec<Route> {
 fn table() -> Table {
     let mut table = Table(Vec::new());
     fhir::routes(&mut table);
+    console::routes(&mut table);
     notifications::routes(&mut table);
     health::routes(&mut table);
     oauth::routes(&mut table);

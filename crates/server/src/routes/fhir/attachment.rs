@@ -1,4 +1,4 @@
-use actix_web::http::{Method, header};
+use actix_web::http::Method;
 use actix_web::{HttpResponse, web};
 use pasgate_auth::Permission::{Create, Read, Update};
 use pasgate_operations::attachments::content_types;
@@ -7,6 +7,7 @@ use super::{Base, fhir_ok};
 use crate::body::Body;
 use crate::error::{ApiError, Code};
 use crate::guard::Authorized;
+use crate::routes::workflow::download_as;
 use crate::routes::{Access, Mount, Table};
 
 pub(super) fn routes(table: &mut Table) {
@@ -63,12 +64,5 @@ async fn submit(
 /// The file as it was sent. It is somebody's upload, so a browser must save it and not run it.
 async fn binary(client: Authorized, id: web::Path<String>) -> Result<HttpResponse, ApiError> {
     let file = client.gateway().read_binary(&client.caller, &id).await?;
-    let content_type = header::HeaderValue::from_str(&file.content_type)
-        .unwrap_or(header::HeaderValue::from_static("application/octet-stream"));
-    Ok(HttpResponse::Ok()
-        .insert_header((header::CONTENT_TYPE, content_type))
-        .insert_header((header::CONTENT_DISPOSITION, "attachment"))
-        .insert_header((header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
-        .insert_header((header::CONTENT_SECURITY_POLICY, "sandbox"))
-        .body(file.content))
+    Ok(download_as(&id, &file.content_type, file.content))
 }

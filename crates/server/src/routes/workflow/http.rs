@@ -54,8 +54,14 @@ pub(super) fn idempotency_key(request: &HttpRequest) -> Result<Option<&str>, Err
 }
 
 /// The content and its type are a user's, so a browser must save them and never run them.
-pub(super) fn download(
-    Download { file_name, content_type, content, .. }: Download,
+pub(crate) fn download(file: Download) -> HttpResponse {
+    download_as(&file.file_name, &file.content_type, file.content)
+}
+
+pub(crate) fn download_as(
+    file_name: &str,
+    content_type: &str,
+    content: bytes::Bytes,
 ) -> HttpResponse {
     let name = file_name.replace(['/', '\\'], "_");
     let plain =
@@ -66,7 +72,7 @@ pub(super) fn download(
         value: name.into(),
     };
     let parameters = vec![DispositionParam::Filename(plain), DispositionParam::FilenameExt(exact)];
-    let content_type = header::HeaderValue::from_str(&content_type);
+    let content_type = header::HeaderValue::from_str(content_type);
     HttpResponse::Ok()
         .content_type(
             content_type.unwrap_or(header::HeaderValue::from_static("application/octet-stream")),

@@ -25,6 +25,7 @@ use actix_web::http::Method;
 use pasgate_auth::Permission;
 
 use super::{Access, Mount, Table};
+pub(super) use http::{download, download_as};
 use openapi::Api;
 
 const READ: Access = Access::Client(&[("Claim", Permission::Read)]);
