@@ -310,3 +310,21 @@ async fn a_signature_is_verified_here_and_again_after_the_relay() {
     Reply::of(gateway.request(Method::POST, OPERATION).body(body(&signed))).await.expect(200);
     assert_eq!(gateway.await_state(&id, "completed").await["decisionState"], "approved");
 }
+
+#[tokio::test]
+async fn documents_that_the_payer_refuses_are_reported_and_can_be_sent_again() {
+    let payer = Server::sandbox();
+    let (origin, attachments) = (payer.url.clone(), std::sync::atomic::AtomicUsize::new(0));
+    let line = Peer::start(move |seen| {
+        let is_first = seen.path.ends_with("attachment") && attachments.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0;
+        if is_first { Act::Reply(400, Vec::new()) } else { Act::Forward(origin.clone()) }
+    });
+    let gateway = Server::with_config(&gateway_config(&line.url));
+    let id = authorization_id(&gateway.submit(&example("needs-document")).await);
+    gateway.post(OPERATION, &example("attachment")).await.expect(200);
+    gateway.await_state(&id, "ready_to_submit").await;
+    assert!(gateway.inquire(&example("inquiry")).await.to_string().contains("did not reach the payer"));
+    gateway.post(OPERATION, &example("attachment")).await.expect(200);
+    assert_eq!(gateway.await_state(&id, "completed").await["decisionState"], "approved");
+    assert_eq!(supporting_references(&gateway, &id).await.len(), 1);
+}

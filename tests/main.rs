@@ -8,6 +8,7 @@ mod authorizations;
 mod bad_input;
 mod capabilities;
 mod conformance;
+mod console;
 mod delivery;
 mod faults;
 mod inquire;

@@ -6,6 +6,8 @@ use super::estate::{Estate, case_data};
 use super::*;
 use crate::workflow::clinic::text;
 
+const FORM: &str = "application/x-www-form-urlencoded";
+
 pub fn name(route: &Route) -> String {
     format!("{} {}", route.method, route.path)
 }
@@ -52,6 +54,12 @@ impl<'a> Call<'a> {
             "DELETE /Group/{id}" => (None, 204),
             "POST /v1/files" => (json(new_file()), 201),
             "PUT /v1/files/{fileId}/content" => (Some(("text/plain", "other".into())), 404),
+            "POST /console/new" => (Some((FORM, format!("offer=[\"acme\",null,\"27447\"]&requestedBy.npi={CLINIC}"))), 403),
+            "POST /console/validate" => (None, 200),
+            "POST /console/cases/{authorizationId}/attachments" => (Some(upload()), 404),
+            it if it.starts_with("POST /console/") => {
+                (Some((FORM, format!("type=approval&action=1&attachment={}", ids["attachments"]))), 404)
+            }
             it if it.ends_with("/resolve") => {
                 (json(json!({ "attachmentIds": [ids["attachments"]] })), 404)
             }
@@ -91,6 +99,7 @@ fn path(route: &Route, estate: &Estate) -> String {
     for segment in route.path.split('/') {
         segments.push(match segment {
             "{payer}" => "remote-acme",
+            "{authorizationId}" => &estate.ids["authorizations"],
             "{version}" => "2.1.0",
             _ if !segment.starts_with('{') => segment,
             _ => (segments.last().and_then(|collection| estate.ids.get(collection)))
@@ -98,6 +107,11 @@ fn path(route: &Route, estate: &Estate) -> String {
         });
     }
     segments.join("/")
+}
+
+fn upload() -> (&'static str, String) {
+    let head = "Content-Disposition: form-data; name=\"file\"; filename=\"a\"\r\nContent-Type: text/plain";
+    ("multipart/form-data; boundary=part", format!("--part\r\n{head}\r\n\r\nNote\r\n--part--\r\n"))
 }
 
 fn new_file() -> Value {

@@ -7,7 +7,7 @@ use pasgate_model::pas::{Answer, AnswerBuilder, BusinessError, Relay, Request, R
 use pasgate_model::{Document, Json, PasVersion};
 use uuid::Uuid;
 
-use crate::case::{Case, Message, MessageStatus, Verdict};
+use crate::case::{Case, Message, MessageKind, MessageStatus, Verdict};
 use crate::documents::{Documents, parse_authored, request_in};
 use crate::error::Result;
 use crate::{Error, Gateway};
@@ -15,6 +15,7 @@ use crate::{Error, Gateway};
 const UNCONFIRMED: &str = "The payer has not confirmed this request yet. pasgate keeps delivering it. Do not send a new request: subscribe, or inquire later.";
 const UNDECIDED: &str = "The payer has the request and has not answered yet.";
 const UNDELIVERED: &str = "The request could not be delivered to the payer. Send it again, unchanged, or contact the payer.";
+const DOCUMENTS_UNDELIVERED: &str = "The latest documents did not reach the payer. Send them again, or contact the payer.";
 /// X12 reject reason: unable to respond at the current time.
 const UNABLE_TO_RESPOND: &str = "42";
 
@@ -87,6 +88,9 @@ impl Gateway {
             (None, Some(Verdict::Pended(wanted))) if !wanted.is_empty() => Requests::Settled,
             _ => Requests::AsAnswered,
         };
+        let documents = case.messages.iter().rfind(|last| matches!(last.kind, MessageKind::Attachment { .. }));
+        let have_failed = |last: &Message| matches!(last.status, MessageStatus::Abandoned | MessageStatus::Rejected);
+        relay.note = (case.awaits_decision() && documents.is_some_and(have_failed)).then_some(DOCUMENTS_UNDELIVERED);
         if relay.is_inquiry {
             let answered = case
                 .summary

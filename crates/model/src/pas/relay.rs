@@ -46,6 +46,8 @@ pub struct Relay<'a> {
     pub requests: Requests<'a>,
     /// Items that an earlier version of the request holds and this one leaves out.
     pub carried_items: Vec<(u32, Review)>,
+    /// pasgate's own word, added to the payer's notes.
+    pub note: Option<&'a str>,
 }
 
 impl<'a> Relay<'a> {
@@ -66,6 +68,7 @@ impl<'a> Relay<'a> {
             is_inquiry: false,
             requests: Requests::AsAnswered,
             carried_items: Vec::new(),
+note: None,
         }
     }
 
@@ -137,6 +140,11 @@ impl<'a> Relay<'a> {
             if !is_set && (member.key() != "communicationRequest" || self.keeps_payers_requests()) {
                 response.members_mut().push((member.key().into(), links.relink(member)));
             }
+        }
+        if let Some(text) = self.note {
+            let numbers = sent.list("processNote").filter_map(|note| note.get("number")?.as_u32());
+            let number = u64::from(numbers.max().unwrap_or(0)) + 1;
+            response.member("processNote").push(json!({ "number": number, "type": "display", "text": text }));
         }
         if !answer.is_error() {
             self.echo_items(request, answer, &mut response);
