@@ -316,14 +316,17 @@ async fn documents_that_the_payer_refuses_are_reported_and_can_be_sent_again() {
     let payer = Server::sandbox();
     let (origin, attachments) = (payer.url.clone(), std::sync::atomic::AtomicUsize::new(0));
     let line = Peer::start(move |seen| {
-        let is_first = seen.path.ends_with("attachment") && attachments.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0;
+        let is_first = seen.path.ends_with("attachment")
+            && attachments.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0;
         if is_first { Act::Reply(400, Vec::new()) } else { Act::Forward(origin.clone()) }
     });
     let gateway = Server::with_config(&gateway_config(&line.url));
     let id = authorization_id(&gateway.submit(&example("needs-document")).await);
     gateway.post(OPERATION, &example("attachment")).await.expect(200);
     gateway.await_state(&id, "ready_to_submit").await;
-    assert!(gateway.inquire(&example("inquiry")).await.to_string().contains("did not reach the payer"));
+    assert!(
+        gateway.inquire(&example("inquiry")).await.to_string().contains("did not reach the payer")
+    );
     gateway.post(OPERATION, &example("attachment")).await.expect(200);
     assert_eq!(gateway.await_state(&id, "completed").await["decisionState"], "approved");
     assert_eq!(supporting_references(&gateway, &id).await.len(), 1);

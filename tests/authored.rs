@@ -118,9 +118,8 @@ async fn pasgates_own_answers_and_each_kind_of_request_for_information_are_valid
         }
         let gateway = Server::with_config(&gateway_config(&payer.url));
         assert_valid(version, &gateway.post(&submit, &example("approved")).await.expect(200));
-        assert_valid(
-            version,
-            &gateway.post(&submit, &update_of(&example("denied"), "unknown")).await.expect(200),
-        );
+        let mut update = update_of(&example("denied"), "unknown");
+        update["entry"].as_array_mut().unwrap().pop_if(|_| version == "2.0.1");
+        assert_valid(version, &gateway.post(&submit, &update).await.expect(200));
     }
 }

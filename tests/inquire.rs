@@ -144,3 +144,17 @@ async fn no_match_is_not_claimed_while_the_payer_is_down() {
     let gateway = Server::with_config(&gateway_config(&payer.url));
     gateway.post("/fhir/Claim/$inquire", &example("inquiry")).await.expect(503);
 }
+
+#[tokio::test]
+async fn twins_with_the_familys_id_are_told_apart_by_name() {
+    let as_child = |name: &str, given: &str| {
+        let mut bundle = replaced(&example(name), "Alex", given);
+        let relationship = &mut bundle["entry"][2]["resource"]["relationship"]["coding"];
+        (relationship[0]["code"], relationship[1]["code"]) = (json!("child"), json!("19"));
+        bundle
+    };
+    let server = Server::sandbox();
+    server.submit(&as_child("denied", "Ann")).await;
+    server.submit(&as_child("approved", "Bea")).await;
+    assert_eq!(decisions(&server.inquire(&as_child("inquiry", "BEA")).await), "A1");
+}

@@ -13,6 +13,7 @@ mod delivery;
 mod faults;
 mod inquire;
 mod neighbours;
+mod payer_quirks;
 mod pended_loop;
 mod reference_inputs;
 mod security;

@@ -30,7 +30,7 @@ pub fn update_of(earlier: &Value, name: &str) -> Value {
     update
 }
 
-fn with_item_of(mut update: Value, name: &str) -> Value {
+pub fn with_item_of(mut update: Value, name: &str) -> Value {
     let mut item = first_resource(&mut example(name))["item"][0].take();
     let items = first_resource(&mut update)["item"].as_array_mut().expect("a Claim has items");
     item["sequence"] = json!(items.len() + 1);
@@ -38,14 +38,14 @@ fn with_item_of(mut update: Value, name: &str) -> Value {
     update
 }
 
-fn with_first_item_cancelled(mut update: Value) -> Value {
+pub fn with_first_item_cancelled(mut update: Value) -> Value {
     let item = &mut first_resource(&mut update)["item"][0];
     item["modifierExtension"] = json!([{ "url": format!("{DEFINITIONS}/modifierextension-infoCancelled"), "valueBoolean": true }]);
     item["extension"][1]["valueCodeableConcept"]["coding"][0]["code"] = json!("3");
     update
 }
 
-fn cancelling(mut update: Value) -> Value {
+pub fn cancelling(mut update: Value) -> Value {
     let cancel =
         json!({ "coding": [{ "system": "https://codesystem.x12.org/005010/1322", "code": "3" }] });
     first_resource(&mut update)["extension"] =
@@ -235,5 +235,42 @@ async fn the_four_updates_of_the_test_kit_run_in_order() {
         let chain = server.authorizations().await;
         assert_eq!((chain.len(), &chain[0]["workflowState"]), (4, &json!("cancelled")));
         assert!(chain.windows(2).all(|pair| pair[0]["supersedes"] == pair[1]["id"]));
+    }
+}
+
+#[tokio::test]
+async fn among_claims_with_one_identifier_value_the_system_and_the_address_choose() {
+    let server = Server::sandbox();
+    let first = authorization_id(&server.submit(&example("approved")).await);
+    let same_value = replaced(&example("denied"), "PA-1002\"", "PA-1001\"");
+    server.submit(&same_value).await;
+    server
+        .submit(&replaced(
+            &replaced(&same_value, "trnorg:9000000001", "trnorg:9000000002"),
+            "denied",
+            "approved",
+        ))
+        .await;
+    let successor =
+        authorization_id(&server.submit(&update_of(&example("approved"), "more")).await);
+    assert_eq!(server.authorization(&successor).await["supersedes"], first);
+}
+
+#[tokio::test]
+async fn an_old_identifier_or_trace_number_finds_the_successor_alone() {
+    let server = Server::sandbox();
+    server.submit(&example("approved")).await;
+    server.submit(&example("denied")).await;
+    let mut update = update_of(&example("approved"), "more");
+    first_resource(&mut update)["item"][0]["extension"][2]["valueIdentifier"]["value"] =
+        json!("new");
+    let successor = authorization_id(&server.submit(&update).await);
+    let trace = json!({ "system": "urn:trnorg:9000000001", "value": "PA-1001-1" });
+    for inquiry in [
+        replaced(&example("inquiry"), "PA-2001", "PA-1001"),
+        inquiry_with(with_extension("itemTraceNumber", "valueIdentifier", trace)),
+    ] {
+        let found = server.inquire(&inquiry).await;
+        assert_eq!((decisions(&found).as_str(), &authorization_id(&found)), ("A1", &successor));
     }
 }

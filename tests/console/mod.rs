@@ -119,17 +119,29 @@ struct Session<'a> {
 
 impl<'a> Session<'a> {
     async fn start(server: &'a Server) -> Self {
-        let http = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none()).build().expect("a client can be built");
+        let http = reqwest::Client::builder()
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .build()
+            .expect("a client can be built");
         let mut session = Self { server, http, cookie: String::new() };
-        let reply = Reply::of(session.request(Method::POST, "/sign-in").form(&[("token", "sandbox")])).await;
+        let reply =
+            Reply::of(session.request(Method::POST, "/sign-in").form(&[("token", "sandbox")]))
+                .await;
         let cookie = reply.headers["set-cookie"].to_str().expect("it is text");
-        assert!(cookie.contains("HttpOnly") && cookie.contains("SameSite=Strict") && !cookie.contains("sandbox"));
+        assert!(
+            cookie.contains("HttpOnly")
+                && cookie.contains("SameSite=Strict")
+                && !cookie.contains("sandbox")
+        );
         session.cookie = cookie.split(';').next().unwrap_or_default().to_owned();
         session
     }
 
     fn request(&self, method: Method, path: &str) -> reqwest::RequestBuilder {
-        self.http.request(method, format!("{}/console{path}", self.server.url)).header("Cookie", &self.cookie)
+        self.http
+            .request(method, format!("{}/console{path}", self.server.url))
+            .header("Cookie", &self.cookie)
     }
 
     async fn get(&self, path: &str) -> Reply {
@@ -143,7 +155,8 @@ impl<'a> Session<'a> {
 
     async fn post(&self, path: &str, fields: &[(&str, &str)]) -> Reply {
         let key = self.form_key().await;
-        Reply::of(self.request(Method::POST, path).form(&[fields, &[("csrf", &key)]].concat())).await
+        Reply::of(self.request(Method::POST, path).form(&[fields, &[("csrf", &key)]].concat()))
+            .await
     }
 }
 
@@ -157,15 +170,36 @@ async fn nothing_is_posted_without_the_sessions_own_key_or_from_another_site() {
     let (own_key, other_key) = (session.form_key().await, other.form_key().await);
     for path in paths.iter().filter(|path| **path != "/sign-in") {
         let path = path.replace("{authorizationId}", &id).replace("{attachmentId}", &id);
-        for (key, site) in [("", "same-origin"), (&other_key, "same-origin"), (&own_key, "cross-site")] {
-            let request = session.request(Method::POST, &path).header("Sec-Fetch-Site", site).form(&[("csrf", key)]);
+        for (key, site) in
+            [("", "same-origin"), (&other_key, "same-origin"), (&own_key, "cross-site")]
+        {
+            let request = session
+                .request(Method::POST, &path)
+                .header("Sec-Fetch-Site", site)
+                .form(&[("csrf", key)]);
             assert_eq!(Reply::of(request).await.status, 403, "{path}");
         }
     }
-    let sign_in = |token, site| Reply::of(session.request(Method::POST, "/sign-in").header("Sec-Fetch-Site", site).form(&[("token", token)]));
-    assert_eq!([sign_in("sandbox", "cross-site").await.status, sign_in("wrong", "same-origin").await.status], [403, 401]);
+    let sign_in = |token, site| {
+        Reply::of(
+            session
+                .request(Method::POST, "/sign-in")
+                .header("Sec-Fetch-Site", site)
+                .form(&[("token", token)]),
+        )
+    };
+    assert_eq!(
+        [
+            sign_in("sandbox", "cross-site").await.status,
+            sign_in("wrong", "same-origin").await.status
+        ],
+        [403, 401]
+    );
     assert_eq!(server.authorization(&id).await["workflowState"], "pending_payer");
-    assert_eq!(session.post(&format!("/cases/{id}/cancel"), &[("reason", "Not needed")]).await.status, 303);
+    assert_eq!(
+        session.post(&format!("/cases/{id}/cancel"), &[("reason", "Not needed")]).await.status,
+        303
+    );
     assert_eq!(server.authorization(&id).await["workflowState"], "cancelled");
     assert_eq!(session.post("/sign-out", &[]).await.status, 303);
     assert_eq!([session.get("/queue").await.status, other.get("/queue").await.status], [401, 200]);
@@ -178,7 +212,12 @@ async fn users_text_stays_text() {
     let request = replaced(&example("pended"), "Testpatient", MARKUP);
     let id = authorization_id(&server.submit(&request).await);
     let session = Session::start(&server).await;
-    session.post(&format!("/sandbox/cases/{id}/payer"), &[("type", "more_info_request"), ("message", MARKUP)]).await;
+    session
+        .post(
+            &format!("/sandbox/cases/{id}/payer"),
+            &[("type", "more_info_request"), ("message", MARKUP)],
+        )
+        .await;
     let pages = [
         session.get("/queue").await,
         session.get(&format!("/queue?member=%22%3E{MARKUP}")).await,
@@ -187,8 +226,17 @@ async fn users_text_stays_text() {
         session.post("/new", &[("patient.birthDate", MARKUP)]).await,
     ];
     for page in pages {
-        assert!(page.text().contains("&lt;script&gt;") && !page.text().contains("<script"), "{}", page.text());
-        assert!(page.headers["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'; style-src 'self';"));
+        assert!(
+            page.text().contains("&lt;script&gt;") && !page.text().contains("<script"),
+            "{}",
+            page.text()
+        );
+        assert!(
+            page.headers["content-security-policy"]
+                .to_str()
+                .unwrap()
+                .starts_with("default-src 'none'; style-src 'self';")
+        );
     }
 }
 
@@ -202,7 +250,12 @@ async fn the_queue_is_sorted_by_the_decision_clock_and_filtered() {
         ids.push(authorization_id(&server.submit(&request).await));
     }
     let session = Session::start(&server).await;
-    let queries: [(_, &[usize]); 4] = [("", &[1, 0, 2]), ("urgency=standard", &[0, 2]), ("state=denied", &[3]), ("member=M2", &[])];
+    let queries: [(_, &[usize]); 4] = [
+        ("", &[1, 0, 2]),
+        ("urgency=standard", &[0, 2]),
+        ("state=denied", &[3]),
+        ("member=M2", &[]),
+    ];
     for (query, expected) in queries {
         let page = session.get(&format!("/queue?{query}")).await.text();
         let shown: Vec<_> = page.split("/console/cases/").skip(1).map(|link| &link[..36]).collect();
@@ -215,10 +268,11 @@ async fn a_failing_delivery_is_listed_and_retried() {
     for policy in ["", "retry_for_s = 0"] {
         let payer = Server::sandbox();
         let (origin, calls) = (payer.url.clone(), std::sync::atomic::AtomicUsize::new(0));
-        let line = Peer::start(move |_| match calls.fetch_add(1, std::sync::atomic::Ordering::Relaxed) {
-            0 => Act::Headers(429, "Retry-After: 3000\r\n".into()),
-            _ => Act::Forward(origin.clone()),
-        });
+        let line =
+            Peer::start(move |_| match calls.fetch_add(1, std::sync::atomic::Ordering::Relaxed) {
+                0 => Act::Headers(429, "Retry-After: 3000\r\n".into()),
+                _ => Act::Forward(origin.clone()),
+            });
         let gateway = Server::with_config(&(gateway_config(&line.url) + policy));
         let id = authorization_id(&gateway.submit(&example("approved")).await);
         let session = Session::start(&gateway).await;

@@ -54,12 +54,16 @@ impl<'a> Call<'a> {
             "DELETE /Group/{id}" => (None, 204),
             "POST /v1/files" => (json(new_file()), 201),
             "PUT /v1/files/{fileId}/content" => (Some(("text/plain", "other".into())), 404),
-            "POST /console/new" => (Some((FORM, format!("offer=[\"acme\",null,\"27447\"]&requestedBy.npi={CLINIC}"))), 403),
+            "POST /console/new" => (
+                Some((FORM, format!("offer=[\"acme\",null,\"27447\"]&requestedBy.npi={CLINIC}"))),
+                403,
+            ),
             "POST /console/validate" => (None, 200),
             "POST /console/cases/{authorizationId}/attachments" => (Some(upload()), 404),
-            it if it.starts_with("POST /console/") => {
-                (Some((FORM, format!("type=approval&action=1&attachment={}", ids["attachments"]))), 404)
-            }
+            it if it.starts_with("POST /console/") => (
+                Some((FORM, format!("type=approval&action=1&attachment={}", ids["attachments"]))),
+                404,
+            ),
             it if it.ends_with("/resolve") => {
                 (json(json!({ "attachmentIds": [ids["attachments"]] })), 404)
             }
@@ -88,6 +92,8 @@ impl<'a> Call<'a> {
     /// Whether a reply names the owner, its payer, its member or one of its ids, beyond an echo.
     pub fn discloses(&self, reply: &Reply) -> bool {
         let (said, sent) = (reply.text(), self.body.as_ref().map_or("", |(_, content)| content));
+        // Anybody may know which payers there are.
+        let said = said.replace("<option value=\"acme\"", "");
         let ids = self.estate.ids.values().map(String::as_str).filter(|id| id.len() > 8);
         let mut own = ids.chain(["M10000001", "Testpatient", CLINIC, "\"acme\""]);
         own.any(|own| said.contains(own) && !sent.contains(own) && !self.path.contains(own))
@@ -110,7 +116,8 @@ fn path(route: &Route, estate: &Estate) -> String {
 }
 
 fn upload() -> (&'static str, String) {
-    let head = "Content-Disposition: form-data; name=\"file\"; filename=\"a\"\r\nContent-Type: text/plain";
+    let head =
+        "Content-Disposition: form-data; name=\"file\"; filename=\"a\"\r\nContent-Type: text/plain";
     ("multipart/form-data; boundary=part", format!("--part\r\n{head}\r\n\r\nNote\r\n--part--\r\n"))
 }
 

@@ -13,19 +13,20 @@ use super::*;
 const PUBLIC: [&str; 12] = [
     "GET /.well-known/jwks.json",
     "GET /.well-known/smart-configuration",
-"GET /console",
-"GET /console/style.css",
+    "GET /console",
+    "GET /console/style.css",
     "GET /health",
     "GET /metadata",
     "GET /metrics",
     "GET /ready",
     "GET /v1/openapi.json",
     "POST /auth/token",
-"POST /console/sign-in",
-"POST /console/sign-out",
+    "POST /console/sign-in",
+    "POST /console/sign-out",
 ];
 /// Routes that need no scope, and hold nothing of any organization.
-const SHARED: [&str; 4] = ["GET /console/validate", "GET /v1/payers", "POST /$validate", "POST /console/validate"];
+const SHARED: [&str; 4] =
+    ["GET /console/validate", "GET /v1/payers", "POST /$validate", "POST /console/validate"];
 /// Pages that show nothing of the estate: a blank form, and a list of failures where none fails.
 const BLANK: [&str; 2] = ["/console/new", "/console/deliveries"];
 
@@ -101,7 +102,8 @@ async fn no_route_lets_another_organization_see_or_change_anything() {
     // The same calls reach something for the owner, or the refusals above would prove nothing.
     for route in &routes {
         let (status, _, discloses, story) = send(route, OWNER).await;
-        let is_search = route.method == "GET" && !route.path.contains('{') && !BLANK.contains(&route.path);
+        let is_search =
+            route.method == "GET" && !route.path.contains('{') && !BLANK.contains(&route.path);
         let is_out_of_turn = route.method != "GET" && status == 409;
         let is_no_notification = route.access == Access::Payer && status == 400;
         assert!(status < 300 || is_out_of_turn || is_no_notification, "{story}");

@@ -2,14 +2,20 @@
 
 use pasgate_lifecycle::{DecisionState, WorkflowState};
 use pasgate_model::pas::{BusinessError, Request};
+use pasgate_model::{Identifier, Node};
 
-use crate::case::{Case, MessageStatus, StoredCase, claim_names};
+use crate::case::{Case, Message, MessageStatus, StoredCase};
 use crate::error::Result;
 use crate::{Caller, Gateway, Payer};
 
 /// X12 reject reasons.
 const AUTHORIZATION_NOT_FOUND: &str = "AA";
 const INPUT_ERRORS: &str = "33";
+
+const UNKNOWN: &str = "This client has sent no such Claim for this member. Correct Claim.related, or leave it out to make a new request.";
+const CANCELLED: &str =
+    "The earlier request is cancelled. Send a new request, without Claim.related.";
+const DENIED: &str = "The earlier request is denied and cannot be changed. Send a new request, without Claim.related.";
 
 impl Gateway {
     /// The end of the chain of this client's latest matching Claim for the member, or why it
@@ -20,68 +26,79 @@ impl Gateway {
         payer: &Payer,
         update: &Request<'_>,
     ) -> Result<Result<StoredCase, BusinessError>> {
+        let Some(found) = self.named_case(caller, payer, update).await? else {
+            return Ok(Err(refusal(AUTHORIZATION_NOT_FOUND, UNKNOWN)));
+        };
+        let current = self.current_of(found).await?;
+        Ok(match (current.case.state.workflow, current.case.state.decision) {
+            (WorkflowState::Cancelled, _) => Err(refusal(INPUT_ERRORS, CANCELLED)),
+            (_, DecisionState::Denied) => Err(refusal(INPUT_ERRORS, DENIED)),
+            _ => Ok(current),
+        })
+    }
+
+    /// Identifiers decide, and an address chooses among the Claims that share one. Only where the
+    /// update gives no identifier does an address do alone: senders reuse those more freely.
+    async fn named_case(
+        &self,
+        caller: &Caller,
+        payer: &Payer,
+        update: &Request<'_>,
+    ) -> Result<Option<StoredCase>> {
+        let (identifiers, addresses) = names_of_predecessor(update);
+        let has_address =
+            |request: &Message| addresses.iter().any(|address| request.has_name(address));
+        let is_named = |case: &Case, request: &Message| {
+            let is_its = |id: &Identifier<'_>| {
+                request.has_identifier(*id) || case.numbers.iter().any(|number| number == id.value)
+            };
+            if identifiers.is_empty() {
+                has_address(request)
+            } else {
+                identifiers.iter().any(is_its)
+            }
+        };
+        let terms: Vec<_> = identifiers
+            .iter()
+            .map(|id| id.value)
+            .chain(addresses.iter().map(String::as_str))
+            .collect();
         let member = update.member();
-        for names in names_of_predecessor(update).into_iter().filter(|names| !names.is_empty()) {
-            let has_name = |case: &Case| {
+        for needs_address in [true, false] {
+            let accepts = |case: &Case| {
                 let mut standing =
                     case.requests().filter(|request| request.status != MessageStatus::Rejected);
-                standing.any(|request| {
-                    request.claim_names.iter().chain(&case.numbers).any(|name| names.contains(name))
-                })
-            };
-            let accepts = |case: &Case| {
                 *case.client == *caller.client_id
-                    && caller.owns(case)
                     && case.payer == payer.id
-                    && has_name(case)
+                    && standing.any(|request| {
+                        is_named(case, request) && (!needs_address || has_address(request))
+                    })
+                    && caller.owns(case)
             };
-            let terms: Vec<_> = names.iter().map(String::as_str).collect();
             if let Some(found) = self.find_cases(&member, &terms, 1, accepts).await?.pop() {
-                let current = self.current_of(found).await?;
-                return Ok(match (current.case.state.workflow, current.case.state.decision) {
-                    (WorkflowState::Cancelled, _) => Err(refusal(
-                        INPUT_ERRORS,
-                        "The earlier request is cancelled. Send a new request, without Claim.related.",
-                    )),
-                    (_, DecisionState::Denied) => Err(refusal(
-                        INPUT_ERRORS,
-                        "The earlier request is denied and cannot be changed. Send a new request, without Claim.related.",
-                    )),
-                    _ => Ok(current),
-                });
+                return Ok(Some(found));
             }
         }
-        Ok(Err(refusal(
-            AUTHORIZATION_NOT_FOUND,
-            "This client has sent no such Claim for this member. Correct Claim.related, or leave it out to make a new request.",
-        )))
+        Ok(None)
     }
 }
 
-/// Identifiers, or only where there are none, addresses: senders reuse those more freely.
-fn names_of_predecessor(update: &Request<'_>) -> Vec<Vec<String>> {
-    let Some(related) = update.related() else { return Vec::new() };
-    let reference = related.get("claim");
+fn names_of_predecessor<'a>(update: &Request<'a>) -> (Vec<Identifier<'a>>, Vec<String>) {
+    let reference = update.related().and_then(|related| related.get("claim"));
     let included = reference
         .and_then(|reference| update.bundle().resolve(reference))
         .filter(|claim| *claim != update.claim());
+    let number = update.related().and_then(|related| related.get("reference")?.as_identifier());
     let identifiers =
-        [included, reference].into_iter().flatten().flat_map(|owner| owner.identifiers());
-    let identifiers =
-        identifiers.chain(related.get("reference").and_then(|number| number.as_identifier()));
-    let identifiers: Vec<_> = identifiers.map(|identifier| identifier.value.to_owned()).collect();
-    if !identifiers.is_empty() {
-        return vec![identifiers];
-    }
-    let literal = reference.and_then(|reference| reference.str("reference"));
-    let relative = literal.and_then(|url| {
-        url.rfind("Claim/").map(|at| url[at..].split("/_history").next().unwrap_or_default())
-    });
-    let of_included = included.map(|claim| claim_names(claim, None)).unwrap_or_default();
-    vec![
-        literal.into_iter().map(str::to_owned).collect(),
-        relative.into_iter().map(str::to_owned).chain(of_included).collect(),
-    ]
+        [included, reference].into_iter().flatten().flat_map(Node::identifiers).chain(number);
+    let literal =
+        reference.and_then(|reference| reference.str("reference")?.split("/_history/").next());
+    let id = included
+        .and_then(|claim| claim.str("id"))
+        .or(literal.and_then(|url| Some(url.rsplit_once("Claim/")?.1)));
+    let addresses =
+        literal.map(str::to_owned).into_iter().chain(id.map(|id| format!("Claim/{id}")));
+    (identifiers.collect(), addresses.collect())
 }
 
 fn refusal(code: &str, text: &str) -> BusinessError {

@@ -15,7 +15,8 @@ use crate::{Error, Gateway};
 const UNCONFIRMED: &str = "The payer has not confirmed this request yet. pasgate keeps delivering it. Do not send a new request: subscribe, or inquire later.";
 const UNDECIDED: &str = "The payer has the request and has not answered yet.";
 const UNDELIVERED: &str = "The request could not be delivered to the payer. Send it again, unchanged, or contact the payer.";
-const DOCUMENTS_UNDELIVERED: &str = "The latest documents did not reach the payer. Send them again, or contact the payer.";
+const DOCUMENTS_UNDELIVERED: &str =
+    "The latest documents did not reach the payer. Send them again, or contact the payer.";
 /// X12 reject reason: unable to respond at the current time.
 const UNABLE_TO_RESPOND: &str = "42";
 
@@ -88,19 +89,20 @@ impl Gateway {
             (None, Some(Verdict::Pended(wanted))) if !wanted.is_empty() => Requests::Settled,
             _ => Requests::AsAnswered,
         };
-        let documents = case.messages.iter().rfind(|last| matches!(last.kind, MessageKind::Attachment { .. }));
-        let have_failed = |last: &Message| matches!(last.status, MessageStatus::Abandoned | MessageStatus::Rejected);
-        relay.note = (case.awaits_decision() && documents.is_some_and(have_failed)).then_some(DOCUMENTS_UNDELIVERED);
-        if relay.is_inquiry {
+        let documents =
+            case.messages.iter().rfind(|last| matches!(last.kind, MessageKind::Attachment { .. }));
+        let have_failed = |last: &Message| {
+            matches!(last.status, MessageStatus::Abandoned | MessageStatus::Rejected)
+        };
+        relay.note = (case.awaits_decision() && documents.is_some_and(have_failed))
+            .then_some(DOCUMENTS_UNDELIVERED);
+        if message.answer.is_some() && message.status == MessageStatus::Delivered {
             let answered = case
                 .summary
                 .items
                 .iter()
                 .filter_map(|item| Some((item.sequence, item.answer.as_ref()?.review.clone())));
-            let sent: std::collections::HashSet<_> =
-                request.items().map(|item| item.sequence).collect();
-            relay.carried_items =
-                answered.filter(|(sequence, _)| !sent.contains(sequence)).collect();
+            relay.standing_reviews = answered.collect();
         }
         relayed(&relay, &request, &answer)
     }

@@ -228,7 +228,7 @@ impl Gateway {
                 .response(&stored.case, own, audience, Occasion::Submission, &mut documents)
                 .await;
         }
-        let case = self.current_of(stored).await?.case;
+        let case = self.standing_of(stored).await?.case;
         let current = case.current_request().ok_or_else(missing)?;
         self.response(&case, current, audience, Occasion::Submission, &mut documents).await
     }

@@ -92,7 +92,7 @@ impl Reply {
         match response.status {
             404 | 405 | 501 => Some(Self::Unsupported { reason: reason() }),
             // These speak of the address, the credentials or the load, and can be mended.
-            300..=399 | 401 | 403 | 407 | 408 | 429 => {
+            300..=399 | 401 | 403 | 407 | 408 | 429 | 503 => {
                 Some(Self::NotTaken { reason: reason(), retry_after })
             }
             200..=499 => None,

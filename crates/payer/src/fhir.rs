@@ -81,6 +81,9 @@ impl Connector for FhirConnector {
             {
                 Reply::Answer(body)
             }
+            _ if response.status == 409 && errors.is_empty() => {
+                Reply::Refused(vec![Issue::error("duplicate", "HTTP 409, without a reason")])
+            }
             _ if !errors.is_empty() => Reply::Refused(errors),
             _ if !response.is_success() => Reply::Refused(vec![Issue::error(
                 "processing",
@@ -111,7 +114,7 @@ fn errors(outcome: Node<'_>) -> Vec<Issue> {
         let text =
             issue.str("diagnostics").or(issue.str_at(&["details", "text"])).or(issue.str("code"));
         let mut error = Issue::error(
-            "processing",
+            if issue.str("code") == Some("duplicate") { "duplicate" } else { "processing" },
             text.unwrap_or("no reason given").chars().take(1_000).collect::<String>(),
         );
         error.expression = issue.str_at(&["expression"]).map(str::to_owned);

@@ -28,6 +28,22 @@ impl Answer<'_> {
         }
     }
 
+    /// For the answer that came back on the very call: it may name the Claim that an update changes.
+    pub fn check_is_reply_to(&self, request: &Request<'_>) -> Result<(), Mismatch> {
+        let changed = request
+            .related()
+            .and_then(|related| request.bundle().target(related.get("claim")?).entry());
+        let names = |claim| {
+            self.response()
+                .str_at(&["request", "reference"])
+                .and_then(|text| self.is_address_of(text, claim))
+        };
+        match self.check_is_about(request) {
+            Err(Mismatch::Claim) if changed.and_then(names) == Some(true) => Ok(()),
+            result => result,
+        }
+    }
+
     pub fn is_about_patient_of(&self, request: &Request<'_>) -> bool {
         let (theirs, ours) = (self.member(), request.member());
         if !theirs.ids.is_empty() {
@@ -59,6 +75,9 @@ impl Answer<'_> {
             .then(|| identifiers.any(|id| has_identifier(request.claim(), id.value)));
         let by_address =
             named.str("reference").and_then(|text| self.is_address_of(text, request.claim_entry()));
+        // A relative address beside our identifier is that of the payer's own copy.
+        let is_relative = named.str("reference").is_some_and(|text| !text.contains(':'));
+        let by_address = by_address.filter(|_| !is_relative || by_identifier != Some(true));
         match (by_identifier, by_address) {
             (Some(false), _) | (_, Some(false)) => Some(false),
             (Some(true), _) | (_, Some(true)) => Some(true),

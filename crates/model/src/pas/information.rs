@@ -12,7 +12,20 @@ use crate::{Json, Node, json};
 /// The LOINC code by which a payer asks for a questionnaire.
 const QUESTIONNAIRE_LOINC: &str = "102089-0";
 /// PWK01 for supporting data of any kind.
-const ANY_REPORT: &str = "77";
+pub(super) const ANY_REPORT: &str = "77";
+/// Starts the text of a LOINC concept that stands in for a PWK code.
+pub(super) const REPORT_IN_WORDS: &str = "X12 PWK01 ";
+/// So that staff need not look up the usual ones.
+const COMMON_DOCUMENTS: [(&str, &str); 8] = [
+    ("11488-4", "a consultation note"),
+    ("11502-2", "a laboratory report"),
+    ("11503-0", "medical records"),
+    ("11504-8", "an operation note"),
+    ("11506-3", "a progress note"),
+    ("18748-4", "an imaging report"),
+    ("18842-5", "a discharge summary"),
+    ("34117-2", "a history and physical note"),
+];
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -92,7 +105,10 @@ impl InformationRequest {
     pub fn describe(&self) -> String {
         let what = match &self.wanted {
             Wanted::Report(code) => format!("a report of type {code} (X12 PWK01)"),
-            Wanted::Document(code) => format!("a document with LOINC code {code}"),
+            Wanted::Document(code) => match COMMON_DOCUMENTS.iter().find(|(own, _)| own == code) {
+                Some((_, name)) => format!("{name} (LOINC {code})"),
+                None => format!("a document with LOINC code {code}"),
+            },
             Wanted::Questionnaire(context) => format!("the questionnaire {context}"),
             Wanted::Described(text) => text.clone(),
         };
@@ -222,8 +238,10 @@ const MAX_REQUESTS: usize = 1_000;
 
 pub(super) fn read_task_input(input: Node<'_>) -> Option<InformationRequest> {
     let value = input.choice("value")?;
+    let report =
+        value.str("text").and_then(|text| text.strip_prefix(REPORT_IN_WORDS)?.split(':').next());
     let wanted = match input.get("type")?.code()? {
-        "attachments-needed" => match value.code() {
+        "attachments-needed" => match report.or(value.code()) {
             Some(code) if is_loinc(code) => Wanted::Document(code.to_owned()),
             Some(code) => Wanted::Report(code.to_owned()),
             None => Wanted::Described(value.str("text")?.to_owned()),

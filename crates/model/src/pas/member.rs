@@ -1,4 +1,5 @@
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use super::url::system;
 use crate::Node;
@@ -13,6 +14,9 @@ pub struct Member {
     pub ids: Vec<String>,
     /// The Patient's own identifiers, as system and value.
     pub patient_identifiers: Vec<(String, String)>,
+    /// A dependent who goes by the subscriber's id.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub has_family_id: bool,
     pub family: Option<String>,
     pub given: Option<String>,
     pub birth_date: Option<String>,
@@ -37,7 +41,11 @@ impl Member {
             }
         }
         let text = |path: &[&str]| Some(patient?.str_at(path)?.to_owned());
+        let relationship = coverage.and_then(|coverage| coverage.get("relationship")?.code());
+        let subscriber_id = coverage.and_then(|coverage| coverage.str("subscriberId"));
         Self {
+            has_family_id: relationship.is_some_and(|code| !matches!(code, "self" | "18"))
+                && own().any(|id| Some(id.value) == subscriber_id),
             ids,
             patient_identifiers: (own().take(MAX_IDS))
                 .map(|id| (id.system.unwrap_or_default().to_owned(), id.value.to_owned()))
@@ -65,40 +73,49 @@ impl Member {
     /// A payer's record may have another birth date than the EHR's. With the same id and the same
     /// name, its answer is still about this person.
     pub(super) fn has_id_and_name_of(&self, other: &Self) -> bool {
-        let name = |member: &Self| {
-            Some((member.family.as_ref()?.to_lowercase(), member.given.as_ref()?.to_lowercase()))
-        };
-        let is_theirs =
-            |own: &(String, String)| other.patient_identifiers.iter().any(|their| their.1 == own.1);
-        self.patient_identifiers.iter().any(is_theirs)
-            && name(self).is_some()
-            && name(self) == name(other)
+        self.shares_patient_id(other)
+            && names_agree(&self.given, &other.given) == Some(true)
+            && names_agree(&self.family, &other.family) == Some(true)
     }
 
     pub(super) fn contradicts(&self, other: &Self) -> bool {
         let births = self.birth_date.as_ref().zip(other.birth_date.as_ref());
-        if births.is_some_and(|(a, b)| !a.starts_with(b.as_str()) && !b.starts_with(a.as_str())) {
+        if births.is_some_and(|(a, b)| !one_starts_the_other(a, b)) {
             return true;
         }
-        let pairs = || {
-            let theirs = &other.patient_identifiers;
-            self.patient_identifiers
-                .iter()
-                .flat_map(move |own| theirs.iter().map(move |their| (own, their)))
-        };
-        if pairs().any(|(own, their)| {
-            !own.0.is_empty()
-                && own.0 == their.0
-                && !other.patient_identifiers.contains(own)
-                && !self.patient_identifiers.contains(their)
-        }) {
+        let (own, theirs) = (&self.patient_identifiers, &other.patient_identifiers);
+        let mut only_own = own.iter().filter(|id| !id.0.is_empty() && !theirs.contains(id));
+        if only_own.any(|id| theirs.iter().any(|their| their.0 == id.0 && !own.contains(their))) {
             return true;
         }
-        // Twins share a birth date and a subscriber id. Only a name tells them apart.
-        let given_names = self.given.as_ref().zip(other.given.as_ref());
-        let shares_own_id = pairs().any(|(own, their)| own.1 == their.1);
-        !shares_own_id && given_names.is_some_and(|(a, b)| a.to_lowercase() != b.to_lowercase())
+        // Twins share a birth date and the family's id. Only a name tells them apart.
+        let is_identified =
+            self.shares_patient_id(other) && !self.has_family_id && !other.has_family_id;
+        !is_identified
+            && (names_agree(&self.given, &other.given) == Some(false)
+                || (births.is_none() && names_agree(&self.family, &other.family) == Some(false)))
     }
+
+    fn shares_patient_id(&self, other: &Self) -> bool {
+        self.patient_identifiers
+            .iter()
+            .any(|own| other.patient_identifiers.iter().any(|their| their.1 == own.1))
+    }
+}
+
+/// Payers write capitals, drop accents and punctuation, and cut names short. `None` if one is absent.
+fn names_agree(a: &Option<String>, b: &Option<String>) -> Option<bool> {
+    let letters = |name: &str| {
+        name.nfd()
+            .filter(|letter| letter.is_alphanumeric())
+            .flat_map(char::to_lowercase)
+            .collect::<String>()
+    };
+    Some(one_starts_the_other(&letters(a.as_ref()?), &letters(b.as_ref()?)))
+}
+
+fn one_starts_the_other(a: &str, b: &str) -> bool {
+    a.starts_with(b) || b.starts_with(a)
 }
 
 /// Each id is an index row, and nobody has more.

@@ -2,6 +2,8 @@
 
 mod links;
 
+use std::collections::BTreeMap;
+
 use foldhash::HashSet;
 use jiff::Timestamp;
 use uuid::Uuid;
@@ -44,8 +46,8 @@ pub struct Relay<'a> {
     pub request_number: Option<u32>,
     pub is_inquiry: bool,
     pub requests: Requests<'a>,
-    /// Items that an earlier version of the request holds and this one leaves out.
-    pub carried_items: Vec<(u32, Review)>,
+    /// The decisions of earlier answers by item, for the items that this one passes over.
+    pub standing_reviews: BTreeMap<u32, Review>,
     /// pasgate's own word, added to the payer's notes.
     pub note: Option<&'a str>,
 }
@@ -67,8 +69,8 @@ impl<'a> Relay<'a> {
             request_number: None,
             is_inquiry: false,
             requests: Requests::AsAnswered,
-            carried_items: Vec::new(),
-note: None,
+            standing_reviews: BTreeMap::new(),
+            note: None,
         }
     }
 
@@ -144,7 +146,9 @@ note: None,
         if let Some(text) = self.note {
             let numbers = sent.list("processNote").filter_map(|note| note.get("number")?.as_u32());
             let number = u64::from(numbers.max().unwrap_or(0)) + 1;
-            response.member("processNote").push(json!({ "number": number, "type": "display", "text": text }));
+            response
+                .member("processNote")
+                .push(json!({ "number": number, "type": "display", "text": text }));
         }
         if !answer.is_error() {
             self.echo_items(request, answer, &mut response);
@@ -152,28 +156,36 @@ note: None,
         response
     }
 
-    /// Gives each item that the payer left out, or left undecided, the decision on the whole Claim.
+    /// Gives each item that the payer left out, or left undecided, the decision on the whole Claim,
+    /// or else its earlier one. An inquiry also shows the items that an update left out.
     fn echo_items(&self, request: &Request<'a>, answer: &Answer<'a>, response: &mut Json<'a>) {
         let whole = answer.claim_review().map(|whole| whole.review);
+        let review_of = |sequence: u32| whole.as_ref().or(self.standing_reviews.get(&sequence));
         let items = response.member("item").items_mut();
-        let mut answered = HashSet::default();
+        let mut echoed = HashSet::default();
         for (sent, relayed) in answer.response().list("item").zip(items.iter_mut()) {
-            answered.extend(sent.get("itemSequence").and_then(Node::as_u32));
-            if Review::read(sent).is_none() && whole.is_some() {
-                relayed.set("adjudication", adjudication(whole.as_ref()));
+            let sequence = sent.get("itemSequence").and_then(Node::as_u32);
+            echoed.extend(sequence);
+            if let Some(review) =
+                sequence.and_then(review_of).filter(|_| Review::read(sent).is_none())
+            {
+                relayed.set("adjudication", adjudication(Some(review)));
             }
         }
-        let unanswered = request.items().filter(|item| !answered.contains(&item.sequence));
-        items.extend(unanswered.map(|item| {
+        items.extend(request.items().filter(|item| echoed.insert(item.sequence)).map(|item| {
             json!({
                 "extension": [..item.node.extensions(url::ITEM_TRACE_NUMBER)],
                 "itemSequence": item.sequence,
-                "adjudication": adjudication(whole.as_ref()),
+                "adjudication": adjudication(review_of(item.sequence)),
             })
         }));
-        let carried =
-            self.carried_items.iter().filter(|(sequence, _)| !answered.contains(sequence));
-        items.extend(carried.map(|(sequence, review)| json!({ "itemSequence": *sequence, "adjudication": adjudication(Some(review)) })));
+        let left_out = self
+            .standing_reviews
+            .iter()
+            .filter(|(sequence, _)| self.is_inquiry && !echoed.contains(sequence));
+        items.extend(left_out.map(|(sequence, review)| {
+            json!({ "itemSequence": *sequence, "adjudication": adjudication(Some(review)) })
+        }));
     }
 
     /// The CommunicationRequests and Tasks that the payer's answer lacks, as entries.

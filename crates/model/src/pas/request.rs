@@ -122,6 +122,11 @@ impl<'a> Request<'a> {
         })
     }
 
+    /// Whether it cancels the whole, or is an update whose items are all cancelled.
+    pub fn leaves_nothing(&self) -> bool {
+        self.cancels_everything() || (self.is_update() && self.items().all(Item::is_cancelled))
+    }
+
     /// Whether the Claim itself, not only an item, is marked as a cancellation.
     pub fn cancels_everything(&self) -> bool {
         is_cancellation(self.claim())

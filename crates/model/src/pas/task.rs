@@ -1,14 +1,14 @@
 //! The PAS Tasks that tell an EHR which documents to send, and where.
 
-use super::information::read_task_input;
+use super::information::{ANY_REPORT, REPORT_IN_WORDS, read_task_input};
 use super::url::{self, system};
-use super::write::{concept, derived_id, entry, extension, uuid_identifier};
+use super::write::{concept, derived_id, entry, extension, unknown, uuid_identifier};
 use super::{InformationRequest, Relay, Request, RequestKind, Wanted};
 use crate::{Entry, Json, Node, json};
 
 /// Ids of Tasks start here, clear of those of the other derived entries.
 const FIRST_TASK: u32 = 0x100;
-/// The broadest LOINC attachment code, to stand beside a PWK code.
+/// The broadest LOINC attachment code, to stand in for a PWK code.
 const MEDICAL_RECORDS: &str = "11503-0";
 
 impl<'a> Relay<'a> {
@@ -97,6 +97,11 @@ impl<'a> Relay<'a> {
 
     fn task_input(&self, request: &InformationRequest, first_line: u32) -> Json<'a> {
         let dialect = self.version.dialect();
+        let in_words = |report: String| {
+            let wanted = concept(system::LOINC, MEDICAL_RECORDS)
+                .with("text", format!("{REPORT_IN_WORDS}{report}"));
+            ("attachments-needed", "valueCodeableConcept", wanted)
+        };
         let (code, key, value) = match request.wanted.clone() {
             Wanted::Questionnaire(context) if dialect.questionnaire_input_is_identifier => {
                 (dialect.questionnaire_input, "valueIdentifier", json!({ "value": context }))
@@ -104,15 +109,11 @@ impl<'a> Relay<'a> {
             Wanted::Questionnaire(context) => {
                 (dialect.questionnaire_input, "valueString", context.into())
             }
-            _ => {
-                let mut wanted = request.document_concept();
-                if dialect.task_needs_loinc && request.kind() == RequestKind::Report {
-                    wanted
-                        .member("coding")
-                        .push(json!({ "system": system::LOINC, "code": MEDICAL_RECORDS }));
-                }
-                ("attachments-needed", "valueCodeableConcept", wanted)
+            Wanted::Report(code) if dialect.task_needs_loinc => in_words(code),
+            Wanted::Described(text) if dialect.task_needs_loinc => {
+                in_words(format!("{ANY_REPORT}: {text}"))
             }
+            _ => ("attachments-needed", "valueCodeableConcept", request.document_concept()),
         };
         let line = extension(
             dialect.task_line_extension,
@@ -135,8 +136,6 @@ impl<'a> Request<'a> {
             self.follow(&[element]).into_iter().chain(self.claim().get(element)).chain(others);
         let identifier =
             owners.flat_map(Node::identifiers).find(|identifier| Some(identifier.value) == id);
-        let unknown =
-            || json!({ "extension": [extension(url::DATA_ABSENT_REASON, "valueCode", "unknown")] });
         json!({ "identifier": identifier.map_or_else(unknown, |id| json!({ "system": id.system, "value": id.value })) })
     }
 }

@@ -78,8 +78,11 @@ impl Gateway {
     ) -> Result<Document> {
         let mut documents = Documents::default();
         let skeleton = documents.get(self, message).await?;
-        let answer = match about.answer.as_ref().filter(|_| !case.document_requests.is_empty()) {
-            Some(answer) => Some(documents.get(self, answer.id).await?),
+        let asked = case.document_requests.last();
+        let answer = match asked
+            .and_then(|asked| asked.answer.or(about.answer.as_ref().map(|latest| latest.id)))
+        {
+            Some(id) => Some(documents.get(self, id).await?),
             None => None,
         };
         let tracking_id =

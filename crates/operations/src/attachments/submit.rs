@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::intake::{Address, value_of};
 use super::{AttachmentSet, SET_OF_ATTACHMENT, SETS};
 use crate::case::{Case, CaseChange, MessageKind, MessageStatus, retry_on_conflict};
-use crate::documents::{Documents, encode, request_in};
+use crate::documents::encode;
 use crate::error::Result;
 use crate::{Caller, Error, Gateway};
 
@@ -95,7 +95,7 @@ impl Gateway {
         for stored in
             self.find_cases(&member, &[tracking_id.value], MAX_CANDIDATES, accepts).await?
         {
-            if self.is_tracked_by(&stored.case, tracking_id).await? {
+            if is_tracked_by(&stored.case, tracking_id) {
                 matches.push(self.current_of(stored).await?.case);
             }
         }
@@ -107,24 +107,6 @@ impl Gateway {
             )
         };
         Ok(matches.into_iter().min_by_key(rank))
-    }
-
-    /// By a number of the payer's, an item's trace number, or an identifier of a version of the Claim.
-    async fn is_tracked_by(&self, case: &Case, tracking_id: Identifier<'_>) -> Result<bool> {
-        let traces = case.summary.items.iter().flat_map(|item| &item.trace_numbers);
-        if case.numbers.iter().chain(traces).any(|number| number == tracking_id.value) {
-            return Ok(true);
-        }
-        for request in case
-            .requests()
-            .filter(|request| request.claim_names.iter().any(|name| name == tracking_id.value))
-        {
-            let bundle = Documents::default().get(self, request.id).await?;
-            if request_in(&bundle)?.claim().identifiers().any(|own| own.matches(&tracking_id)) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 
     async fn attach(&self, case: Uuid, set: &AttachmentSet, skeleton: &Bytes) -> Result<()> {
@@ -194,4 +176,11 @@ fn no_match(advice: &str) -> Error {
         "invalid",
         format!("No matching Claim found for the given TrackingId: {advice}."),
     ))
+}
+
+/// By a number of the payer's, an item's trace number, or an identifier of a version of the Claim.
+fn is_tracked_by(case: &Case, tracking_id: Identifier<'_>) -> bool {
+    let traces = case.summary.items.iter().flat_map(|item| &item.trace_numbers);
+    case.numbers.iter().chain(traces).any(|number| number == tracking_id.value)
+        || case.requests().any(|request| request.has_identifier(tracking_id))
 }

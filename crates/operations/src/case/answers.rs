@@ -1,6 +1,6 @@
 //! Reads a payer's answer, and records it on the case.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use pasgate_lifecycle::{Command, Job, Outcome};
@@ -47,7 +47,7 @@ impl ReadAnswer {
     /// Fails, with a reason that holds no patient data, if it must not be taken for a decision.
     pub fn new(document: Arc<Document>, request: &Request<'_>) -> Result<Self, String> {
         let answer = Answer::read(document.root())?;
-        answer.check_is_about(request).map_err(|mismatch| mismatch.to_string())?;
+        answer.check_is_reply_to(request).map_err(|mismatch| mismatch.to_string())?;
         let (items, whole, errors) = (answer.items(), answer.claim_review(), answer.errors());
         let is_decided =
             whole.is_some() || request.items().any(|item| items.contains_key(&item.sequence));
@@ -107,7 +107,7 @@ impl ReadAnswer {
         let denies = |answer: &ItemAnswer| answer.review.action() == Action::Denied;
         let answers = || self.items.values().chain(&self.whole);
         self.rejection.is_some()
-            || (request.cancels_everything() && answers().next().is_some() && answers().all(denies))
+            || (request.leaves_nothing() && answers().next().is_some() && answers().all(denies))
     }
 
     /// No item in it is still open.
@@ -135,6 +135,10 @@ impl CaseChange<'_> {
         let id = self.keep("payer_answer", FHIR_JSON, answer.document.bytes());
         self.record_defects(id, &answer.defects)?;
         let is_rejection = answer.is_rejection(request);
+        let is_first_answer = self.message_mut(message)?.answer.is_none();
+        if is_first_answer && !is_rejection {
+            self.case.summary.adopt(request);
+        }
         let verdict = if is_rejection {
             Verdict::Rejected(answer.rejection.clone().unwrap_or_default())
         } else {
@@ -142,7 +146,6 @@ impl CaseChange<'_> {
         };
         let now = self.now;
         let stored = self.message_mut(message)?;
-        let is_first_answer = stored.answer.is_none();
         if stored.status != MessageStatus::Delivered {
             stored.since = now;
         }
@@ -150,7 +153,14 @@ impl CaseChange<'_> {
             if is_rejection { MessageStatus::Rejected } else { MessageStatus::Delivered };
         (stored.doubt, stored.failure) = (None, None);
         let (fingerprint, notes) = (answer.fingerprint.clone(), answer.notes.clone());
-        stored.answer = Some(StoredAnswer { id, at: now, verdict, fingerprint, notes });
+        stored.answer = Some(StoredAnswer {
+            id,
+            at: now,
+            verdict,
+            fingerprint,
+            notes,
+            numbers: answer.numbers.clone(),
+        });
         self.case.flag = None;
         if is_rejection {
             self.drop_copy_of(message);
@@ -161,10 +171,12 @@ impl CaseChange<'_> {
 
     fn adopt_answer(&mut self, request: &Request<'_>, answer: &ReadAnswer) -> Verdict {
         let case = &mut self.case;
-        case.summary.adopt(request);
+        let sent: HashSet<_> = request.items().map(|item| item.sequence).collect();
         for item in &mut case.summary.items {
             let own = answer.items.get(&item.sequence).cloned();
-            item.answer = own.or(item.answer.take()).or_else(|| answer.whole.clone());
+            let whole = || answer.whole.clone();
+            let of_request = whole().filter(|_| sent.contains(&item.sequence));
+            item.answer = own.or(of_request).or(item.answer.take()).or_else(whole);
         }
         case.numbers.extend_from_slice(&answer.numbers);
         case.numbers.sort_unstable();
@@ -190,10 +202,9 @@ impl CaseChange<'_> {
         }
         let standing = self.case.current_request().or(self.case.message(answered));
         let is_restored = standing.is_some_and(|standing| standing.id != answered);
-        let verdict = standing
-            .and_then(|standing| standing.answer.as_ref())
-            .map(|answer| answer.verdict.clone());
-        let verdict = verdict.unwrap_or(Verdict::Pended(Vec::new()));
+        let stored = standing.and_then(|standing| standing.answer.as_ref());
+        let answer = stored.map(|stored| stored.id);
+        let verdict = stored.map_or(Verdict::Pended(Vec::new()), |stored| stored.verdict.clone());
         if is_restored {
             self.record("update.rejected", &[])?;
         }
@@ -220,7 +231,7 @@ impl CaseChange<'_> {
             (verdict, self.case.state.open_request_for_information())
             && self.case.open_document_request().is_none()
         {
-            self.add_document_request(DocumentRequest { action: action.number, wanted });
+            self.add_document_request(DocumentRequest { action: action.number, wanted, answer });
         }
         if is_first_answer {
             self.add_job(Job::Poll);

@@ -225,6 +225,13 @@ impl<'g> CaseChange<'g> {
     }
 
     fn arrange_messages(&mut self) -> Result<()> {
+        let is_aside = |message: &Message| {
+            !matches!(message.kind, MessageKind::Request | MessageKind::Withdrawal)
+        };
+        let stuck = self.case.messages.iter().find(|message| {
+            is_aside(message) && message.is_undelivered() && message.failure.is_some()
+        });
+        let stuck = stuck.map(|message| message.id);
         if self.case.state.workflow == WorkflowState::Submitting
             && self.jobs.contains(&Job::Forward)
         {
@@ -243,6 +250,10 @@ impl<'g> CaseChange<'g> {
             .is_some_and(|request| request.is_undelivered() && request.doubt.is_some());
         if self.jobs.contains(&Job::Withdraw) || (is_cancelled_now && may_have_it) {
             self.queue(Uuid::now_v7(), MessageKind::Withdrawal);
+        }
+        // Documents that the payer does not take must not hold up an update or a cancellation.
+        if let Some(at) = self.case.messages.iter().position(|message| Some(message.id) == stuck) {
+            self.case.messages[at..].sort_by_key(is_aside);
         }
         Ok(())
     }

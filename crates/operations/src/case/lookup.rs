@@ -143,6 +143,18 @@ impl Gateway {
         Ok(ids)
     }
 
+    /// The last case of a chain that the payer may know.
+    pub(crate) async fn standing_of(&self, mut stored: StoredCase) -> Result<StoredCase> {
+        while let Some(successor) = stored.case.superseded_by {
+            let successor = self.load_case(successor).await?;
+            if successor.case.never_arrived() {
+                break;
+            }
+            stored = successor;
+        }
+        Ok(stored)
+    }
+
     /// The case at the end of a chain of successors.
     pub(crate) async fn current_of(&self, mut stored: StoredCase) -> Result<StoredCase> {
         while let Some(successor) = stored.case.superseded_by {

@@ -1,5 +1,5 @@
 use jiff::Timestamp;
-use pasgate_model::Node;
+use pasgate_model::{Identifier, Node};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -37,7 +37,7 @@ pub enum MessageStatus {
 #[non_exhaustive]
 pub enum Doubt {
     AnswerLost,
-    /// The payer answered, so only its clear word that it has no such request justifies another.
+    /// The payer answered, so only its clear word that it has no such request justifies one more.
     AnswerUnusable,
 }
 
@@ -50,11 +50,14 @@ pub struct Message {
     pub status: MessageStatus,
     /// When the present round of attempts began, or when it was delivered.
     pub since: Timestamp,
-    /// A request's Claim: its identifier values, its `fullUrl`, and `Claim/{id}`.
+    /// A request's Claim: its identifiers as `value` and as `system|value`, its `fullUrl`, and `Claim/{id}`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub claim_names: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub doubt: Option<Doubt>,
+    /// How many answers to it could not be used.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(crate) unusable_answers: u32,
     /// Why the latest attempt failed. Holds no patient data.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failure: Option<String>,
@@ -77,6 +80,9 @@ pub struct StoredAnswer {
     pub(crate) fingerprint: String,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
+    /// Those by which it names the authorization.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) numbers: Vec<String>,
 }
 
 impl Message {
@@ -88,10 +94,33 @@ impl Message {
             since: now,
             claim_names: Vec::new(),
             doubt: None,
+            unusable_answers: 0,
             failure: None,
             refusal: Vec::new(),
             answer: None,
         }
+    }
+
+    pub(crate) fn has_name(&self, name: &str) -> bool {
+        self.claim_names.iter().any(|own| own == name)
+    }
+
+    /// By the rule of [`Identifier::matches`].
+    pub(crate) fn has_identifier(&self, identifier: Identifier<'_>) -> bool {
+        let mut systems = self
+            .claim_names
+            .iter()
+            .filter_map(|name| name.strip_suffix(identifier.value)?.strip_suffix('|'))
+            .peekable();
+        self.has_name(identifier.value)
+            && (systems.peek().is_none()
+                || systems.any(|own| identifier.system.is_none_or(|system| system == own)))
+    }
+
+    /// The payer has it, or may have.
+    pub(crate) fn may_have_arrived(&self) -> bool {
+        self.status != MessageStatus::Rejected
+            && (!self.is_undelivered() || self.doubt.is_some() || self.failure.is_none())
     }
 
     pub(crate) fn is_undelivered(&self) -> bool {
@@ -99,8 +128,18 @@ impl Message {
     }
 }
 
+fn is_zero(count: &u32) -> bool {
+    *count == 0
+}
+
 /// The names by which others may refer to a Claim.
 pub(crate) fn claim_names(claim: Node<'_>, full_url: Option<&str>) -> Vec<String> {
     let literal = claim.identifiers().map(|identifier| identifier.value).chain(full_url);
-    literal.map(str::to_owned).chain(claim.str("id").map(|id| format!("Claim/{id}"))).collect()
+    let with_system =
+        claim.identifiers().filter_map(|id| Some(format!("{}|{}", id.system?, id.value)));
+    literal
+        .map(str::to_owned)
+        .chain(with_system)
+        .chain(claim.str("id").map(|id| format!("Claim/{id}")))
+        .collect()
 }

@@ -77,6 +77,9 @@ pub struct Artifact {
 pub struct DocumentRequest {
     pub action: u32,
     pub wanted: Vec<InformationRequest>,
+    /// The stored answer that asked, which has the payer's tracking id.
+    #[serde(default)]
+    pub answer: Option<Uuid>,
 }
 
 impl Case {
@@ -97,6 +100,12 @@ impl Case {
     /// That, or else a rejected first request. A rejected update leaves its predecessor to show.
     pub fn shown_request(&self) -> Option<&Message> {
         self.current_request().or(self.requests().next_back().filter(|_| self.supersedes.is_none()))
+    }
+
+    /// Whether pasgate has given up on it, and the payer certainly has no version of it.
+    pub(crate) fn never_arrived(&self) -> bool {
+        self.requests()
+            .all(|request| request.status == MessageStatus::Abandoned && request.doubt.is_none())
     }
 
     pub fn action(&self, number: u32) -> Option<&Action> {

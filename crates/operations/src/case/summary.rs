@@ -53,7 +53,7 @@ impl Summary {
         summary
     }
 
-    /// Takes on a new version of the request. Its items lose their answers; the others keep theirs.
+    /// Takes on a new version of the request. Only the items that it changes lose their answers.
     pub(crate) fn adopt(&mut self, request: &Request<'_>) {
         let owned = |ids: Vec<&str>| ids.into_iter().map(str::to_owned).collect();
         self.member = request.member();
@@ -61,8 +61,16 @@ impl Summary {
         self.performer_ids = owned([request.performer_ids(), request.requester_ids()].concat());
         self.insurer_ids = owned(request.insurer_ids());
         self.diagnoses = request.diagnosis_codes().map(str::to_owned).collect();
-        let all = self.items.drain(..).chain(request.items().map(CaseItem::of));
-        let by_sequence: BTreeMap<_, _> = all.map(|item| (item.sequence, item)).collect();
+        let mut by_sequence: BTreeMap<_, _> =
+            self.items.drain(..).map(|item| (item.sequence, item)).collect();
+        for item in request.items() {
+            let mut new = CaseItem::of(item);
+            let old = by_sequence
+                .remove(&item.sequence)
+                .filter(|_| item.node.extension(url::INFO_CHANGED).is_none());
+            new.answer = old.filter(|old| old.asks_the_same_as(&new)).and_then(|old| old.answer);
+            by_sequence.insert(item.sequence, new);
+        }
         self.items = by_sequence.into_values().collect();
         if request.cancels_everything() {
             for item in &mut self.items {
@@ -73,6 +81,11 @@ impl Summary {
 }
 
 impl CaseItem {
+    fn asks_the_same_as(&self, other: &Self) -> bool {
+        (&self.code, &self.quantity, &self.dates, self.is_cancelled)
+            == (&other.code, &other.quantity, &other.dates, other.is_cancelled)
+    }
+
     pub(crate) fn of(item: Item<'_>) -> Self {
         let service = item.service();
         let cited = [url::AUTHORIZATION_NUMBER, url::ADMINISTRATION_REFERENCE_NUMBER];

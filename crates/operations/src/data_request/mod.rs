@@ -169,7 +169,7 @@ impl CaseChange<'_> {
             outcome: Verdict::Pended(wanted.clone()).to_outcome(),
         })?;
         let action = self.case.state.open_request_for_information().ok_or(refusal)?.number;
-        self.add_document_request(DocumentRequest { action, wanted });
+        self.add_document_request(DocumentRequest { action, wanted, answer: None });
         Ok(action)
     }
 }

@@ -1,10 +1,11 @@
 //! One attempt to deliver a message. Nothing is stored here.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
-use pasgate_model::Document;
 use pasgate_model::pas::url::profile;
+use pasgate_model::{Document, Issue};
 use pasgate_payer::{Call, CallKind, Reply, Transcript};
 
 use super::{Attempt, Ending, Search};
@@ -13,6 +14,9 @@ use crate::documents::{Documents, parse_authored, request_in};
 use crate::error::Result;
 use crate::exchange::{Exchange, ask_sandbox};
 use crate::{Error, Gateway, Link};
+
+/// A payer whose inquiries fail for longer than this is treated as one that takes none.
+const WAIT_FOR_INQUIRY: Duration = Duration::from_mins(15);
 
 impl From<Ending> for Attempt {
     fn from(ending: Ending) -> Self {
@@ -46,19 +50,22 @@ impl Gateway {
             Link::Remote { connector, client } => (connector.as_ref(), client),
         };
         if message.kind == MessageKind::Request && doubt.is_some() {
+            let was_answered = doubt == Some(Doubt::AnswerUnusable);
+            let is_overdue = Timestamp::now() > message.since + WAIT_FOR_INQUIRY;
             match self.search_payer(connector, client, case, message, &bundle).await? {
                 Search::Found(answer, transcripts) => {
                     return Ok(Attempt { ending: Ending::Answered(answer), transcripts });
                 }
-                Search::Unavailable { reason, retry_after } => return failed(reason, retry_after),
-                Search::Unclear { reason, .. } if doubt == Some(Doubt::AnswerUnusable) => {
-                    return failed(reason, None);
+                Search::Unavailable { reason, retry_after } if was_answered || !is_overdue => {
+                    return failed(reason, retry_after);
                 }
-                Search::OnlyOthers if doubt == Some(Doubt::AnswerUnusable) => {
-                    return failed("the payer's answers are about other requests".into(), None);
+                // A maintenance page may have answered in the payer's place, once.
+                Search::Absent if was_answered && message.unusable_answers < 2 => {}
+                _ if was_answered => {
+                    return failed("the payer has answered, but not usably".into(), None);
                 }
                 // The same bytes go again, so that the payer can know them for the same request.
-                Search::Absent | Search::OnlyOthers | Search::Unclear { .. } => {}
+                _ => {}
             }
         }
         let (kind, body) = match message.kind {
@@ -87,7 +94,19 @@ impl Gateway {
                 self.ending_of(answer, &body, case)?
             }
             Reply::Answer(_) | Reply::Accepted => Ending::Taken,
+            // The first copy did arrive.
+            Reply::Refused(issues)
+                if doubt.is_some() && issues.iter().any(|issue| issue.code == "duplicate") =>
+            {
+                Ending::Taken
+            }
             Reply::Refused(issues) => Ending::Refused(issues),
+            Reply::Unsupported { reason } if kind == CallKind::Attach => {
+                Ending::Refused(vec![Issue::error(
+                    "not-supported",
+                    format!("it takes no attachments ({reason})"),
+                )])
+            }
             Reply::NotTaken { reason, retry_after } => {
                 Ending::Failed { reason, doubt, retry_after }
             }

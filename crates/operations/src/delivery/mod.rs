@@ -1,6 +1,7 @@
 //! The job that brings one message to the payer.
 
 mod attempt;
+mod choice;
 mod record;
 mod search;
 
@@ -18,6 +19,7 @@ use crate::documents::Documents;
 use crate::error::Result;
 use crate::jobs::Delivery;
 
+pub(crate) use choice::names_in;
 pub(crate) use search::Search;
 
 /// How one attempt ended.

@@ -100,6 +100,7 @@ impl CaseChange<'_> {
             Ending::Unusable { reason, content } => {
                 self.flag_answer(reason, content.as_ref())?;
                 if is_request {
+                    self.message_mut(message.id)?.unusable_answers += 1;
                     let reason = format!("the payer's answer is not usable: {reason}");
                     return self.fail(lease, delivery, &reason, Some(Doubt::AnswerUnusable), None);
                 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use pasgate_model::pas::url::profile;
-use pasgate_model::pas::{Answer, BusinessError, Request, split_inquiry_output};
-use pasgate_model::{Document, Node};
+use pasgate_model::pas::{Answer, BusinessError, split_inquiry_output};
+use pasgate_model::{Document, Json};
 use pasgate_payer::http::HttpClient;
 use pasgate_payer::{Call, CallKind, Connector, Reply, Transcript};
 use uuid::Uuid;
@@ -16,9 +16,6 @@ use crate::case::{Case, Message, MessageStatus, ReadAnswer, Transcripts};
 use crate::documents::{Documents, parse_authored, request_in};
 use crate::error::Result;
 use crate::exchange::Exchange;
-
-/// More cases than this under one Claim identifier or number cannot be told apart anyway.
-const MAX_SIBLINGS: usize = 200;
 
 pub(crate) enum Search {
     Found(Box<ReadAnswer>, Transcripts),
@@ -76,7 +73,7 @@ impl Gateway {
         };
         let (mut answers, mut fault, mut is_all_errors) = (Vec::new(), None, true);
         for bundle in &bundles {
-            let document = Arc::new(parse_authored(bundle)?);
+            let document = Arc::new(without_reference_to(&inquiry, parse_authored(bundle)?)?);
             let answer = Answer::read(document.root());
             is_all_errors &= answer.as_ref().is_ok_and(Answer::is_error);
             match answer {
@@ -110,74 +107,21 @@ impl Gateway {
             (None, None) => Ok(Search::OnlyOthers),
         }
     }
-
-    /// An inquiry finds by example, so it may also find the member's other requests, even ones
-    /// with the same identifiers. Taking such an answer would lose this request.
-    pub(crate) async fn choose_answer(
-        &self,
-        mut answers: Vec<ReadAnswer>,
-        case: &Case,
-        message: &Message,
-        request: &Request<'_>,
-    ) -> Result<Option<ReadAnswer>> {
-        let shares_number = |answer: &ReadAnswer, case: &Case| {
-            answer.numbers().iter().any(|number| case.numbers.contains(number))
-        };
-        let is_delivered = message.status == MessageStatus::Delivered;
-        if is_delivered
-            && let Some(at) = answers.iter().position(|answer| shares_number(answer, case))
-        {
-            return Ok(Some(answers.swap_remove(at)));
-        }
-        if answers.is_empty() {
-            return Ok(None);
-        }
-        let terms: Vec<_> = answers
-            .iter()
-            .flat_map(ReadAnswer::numbers)
-            .chain(&message.claim_names)
-            .map(String::as_str)
-            .collect();
-        let is_sibling = |other: &Case| other.id != case.id && other.payer == case.payer;
-        let siblings =
-            self.find_cases(&case.summary.member, &terms, MAX_SIBLINGS, is_sibling).await?;
-        let others = || siblings.iter().map(|sibling| &sibling.case).chain([case]);
-        let sent_before = || {
-            others()
-                .flat_map(Case::requests)
-                .filter(|other| other.id != message.id && other.status == MessageStatus::Delivered)
-        };
-        let is_unique =
-            |name: &&String| !sent_before().any(|other| other.claim_names.contains(name));
-        let unique_names: Vec<_> = message.claim_names.iter().filter(is_unique).collect();
-        let all_twins_have_numbers = siblings.iter().all(|sibling| {
-            !sibling.case.numbers.is_empty()
-                || !sibling.case.requests().any(|other| other.status == MessageStatus::Delivered)
-        });
-        let is_only_answer = answers.len() == 1;
-        answers.retain(|answer| {
-            let Ok(view) = Answer::read(answer.document.root()) else { return false };
-            let is_somebody_elses = others().any(|other| shares_number(answer, other));
-            let has_unique_name =
-                names_in(view.response()).any(|name| unique_names.iter().any(|own| *own == name));
-            let is_traceable = view.is_traceable_to(request);
-            if has_unique_name && is_traceable {
-                return true;
-            }
-            let has_no_twin = unique_names.len() == message.claim_names.len();
-            let is_unlike_twins =
-                !request.is_update() && all_twins_have_numbers && !answer.numbers().is_empty();
-            // A payer that has the request and returns one match for it has returned it.
-            !is_somebody_elses
-                && (is_traceable || (is_delivered && is_only_answer))
-                && (is_delivered || has_no_twin || is_unlike_twins)
-        });
-        Ok(answers.pop().filter(|_| answers.is_empty()))
-    }
 }
 
-/// The names by which a ClaimResponse refers to its Claim.
-fn names_in(response: Node<'_>) -> impl Iterator<Item = &str> {
-    let identifiers = response.list("request").chain([response]).flat_map(Node::identifiers);
-    identifiers.map(|identifier| identifier.value).chain(response.str_at(&["request", "reference"]))
+/// Some payers give the inquiry's Claim as `request`, which says nothing of what was found.
+fn without_reference_to(inquiry: &Document, bundle: Document) -> Result<Document> {
+    let Ok(answer) = Answer::read(bundle.root()) else { return Ok(bundle) };
+    let named = answer.response().str_at(&["request", "reference"]);
+    if !named
+        .zip(inquiry.root().str_at(&["entry", "resource", "id"]))
+        .is_some_and(|(named, id)| named.ends_with(id))
+    {
+        return Ok(bundle);
+    }
+    let mut without = Json::from(bundle.root());
+    without.member("entry").items_mut()[answer.response_entry().index]
+        .member("resource")
+        .set("request", Json::Absent);
+    parse_authored(&without)
 }

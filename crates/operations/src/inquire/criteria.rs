@@ -1,5 +1,7 @@
 //! Query by example: each element that an inquiry supplies narrows the result.
 
+use std::collections::HashSet;
+
 use pasgate_model::Node;
 use pasgate_model::pas::{Dates, Item, Request, url};
 
@@ -52,29 +54,31 @@ impl<'a> Criteria<'a> {
 
     /// Whether what was requested fits, whatever the payer has decided.
     pub fn may_match(&self, case: &Case) -> bool {
-        self.fits(case, ItemCriteria::fits_request)
-    }
-
-    pub fn matches(&self, case: &Case) -> bool {
-        self.fits(case, |criteria, case, item| {
-            criteria.fits_request(case, item) && criteria.fits_answer(item)
-        })
-    }
-
-    fn fits(
-        &self,
-        case: &Case,
-        fits_item: impl Fn(&ItemCriteria<'a>, &Case, &CaseItem) -> bool,
-    ) -> bool {
         let has_diagnosis = |code: &&str| {
             case.summary.diagnoses.iter().any(|own| own.replace('.', "") == code.replace('.', ""))
         };
-        (self.numbers.is_empty() || self.numbers.iter().any(|number| has_number(case, number)))
+        let numbers = numbers_of(case);
+        (self.numbers.is_empty() || self.numbers.iter().any(|number| numbers.contains(number)))
             && (self.diagnoses.is_empty() || self.diagnoses.iter().any(has_diagnosis))
-            && (self.items.is_empty()
-                || self.items.iter().any(|criteria| {
-                    case.summary.items.iter().any(|item| fits_item(criteria, case, item))
-                }))
+            && self.has_item(case, ItemCriteria::fits_request)
+    }
+
+    /// Whether the decision fits too, of a case that may match or that supersedes one that may.
+    pub fn matches(&self, case: &Case) -> bool {
+        let is_successor = !self.may_match(case);
+        self.has_item(case, |criteria, item| {
+            (is_successor || criteria.fits_request(item)) && criteria.fits_answer(item)
+        })
+    }
+
+    fn has_item(&self, case: &Case, fits: impl Fn(&ItemCriteria<'a>, &CaseItem) -> bool) -> bool {
+        let numbers = numbers_of(case);
+        let mut named = self.items.iter().filter(|criteria| {
+            let cited = &criteria.example.cited_numbers;
+            cited.is_empty() || cited.iter().any(|number| numbers.contains(number.as_str()))
+        });
+        self.items.is_empty()
+            || named.any(|criteria| case.summary.items.iter().any(|item| fits(criteria, item)))
     }
 }
 
@@ -94,7 +98,7 @@ impl<'a> ItemCriteria<'a> {
         }
     }
 
-    fn fits_request(&self, case: &Case, item: &CaseItem) -> bool {
+    fn fits_request(&self, item: &CaseItem) -> bool {
         let example = &self.example;
         // A case that does not state something does not contradict the example.
         let agrees = |sought: &Option<String>, own: &Option<String>| {
@@ -102,9 +106,8 @@ impl<'a> ItemCriteria<'a> {
         };
         // An update changes the certification type, and a number names the authorization anyway.
         let is_named = !example.cited_numbers.is_empty();
-        (!is_named || example.cited_numbers.iter().any(|number| has_number(case, number)))
-            && (example.trace_numbers.is_empty()
-                || example.trace_numbers.iter().any(|trace| item.trace_numbers.contains(trace)))
+        (example.trace_numbers.is_empty()
+            || example.trace_numbers.iter().any(|trace| item.trace_numbers.contains(trace)))
             && self.fits_service(item.code.as_deref())
             && agrees(&example.request_type, &item.request_type)
             && (is_named || agrees(&example.certification_type, &item.certification_type))
@@ -141,7 +144,7 @@ impl<'a> ItemCriteria<'a> {
     }
 }
 
-fn has_number(case: &Case, number: &str) -> bool {
+fn numbers_of(case: &Case) -> HashSet<&str> {
     let cited = case.summary.items.iter().flat_map(|item| &item.cited_numbers);
-    case.numbers.iter().chain(cited).any(|own| own == number)
+    case.numbers.iter().chain(cited).map(String::as_str).collect()
 }

@@ -1,23 +1,23 @@
 //! `Claim/$inquire`.
 
 mod criteria;
+mod forward;
 
 use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use pasgate_model::pas::url::profile;
-use pasgate_model::pas::{Answer, Request, inquiry_output, split_inquiry_output};
-use pasgate_model::{Document, Issue, Node, Severity};
-use pasgate_payer::{Call, CallKind, Reply};
+use pasgate_model::pas::{Request, inquiry_output};
+use pasgate_model::{Document, Issue, Severity};
 use tokio::time::{Instant, timeout_at};
 use uuid::Uuid;
 
 use crate::case::Case;
 use crate::checks::{bundle_in, own_requester_ids};
-use crate::documents::{Documents, parse_authored};
+use crate::documents::Documents;
 use crate::error::Result;
 use crate::respond::Occasion;
 use crate::submit::PATIENCE;
-use crate::{Audience, Caller, Error, Gateway, Link, Payer};
+use crate::{Audience, Caller, Error, Gateway, Payer};
 use criteria::Criteria;
 
 /// Bounds the size of an answer; a member rarely has a tenth as many.
@@ -33,6 +33,13 @@ struct Inquiry<'a> {
     payer: &'a Payer,
     audience: &'a Audience,
     deadline: Instant,
+}
+
+impl Inquiry<'_> {
+    fn is_party_to(&self, case: &Case) -> bool {
+        let mut parties = case.summary.performer_ids.iter().chain([&case.organization]);
+        parties.any(|party| self.inquirer.contains(&party.as_str()))
+    }
 }
 
 impl Gateway {
@@ -103,7 +110,6 @@ impl Gateway {
         }
         let insurer_ids = inquiry.request.insurer_ids();
         let accepts = |case: &Case| {
-            let mut parties = case.summary.performer_ids.iter().chain([&case.organization]);
             // One route may serve many insurers.
             let is_same_insurer =
                 || case.summary.insurer_ids.iter().any(|id| insurer_ids.contains(&id.as_str()));
@@ -111,9 +117,8 @@ impl Gateway {
                 && (inquiry.payer.identifiers.iter().all(|id| id != "*")
                     || insurer_ids.is_empty()
                     || is_same_insurer())
-                && case.superseded_by.is_none()
                 && case.shown_request().is_some()
-                && parties.any(|party| inquiry.inquirer.contains(&party.as_str()))
+                && inquiry.is_party_to(case)
                 && inquiry.criteria.may_match(case)
         };
         let mut found = Vec::new();
@@ -132,7 +137,15 @@ impl Gateway {
             );
             notices.push(Issue::new(Severity::Warning, "too-costly", message));
         }
-        Ok(found.into_iter().take(MAX_MATCHES).map(|stored| stored.case).collect())
+        let mut cases: Vec<Case> = Vec::new();
+        for stored in found.into_iter().take(MAX_MATCHES) {
+            // What names a superseded authorization finds the one in its place.
+            let case = self.standing_of(stored).await?.case;
+            if inquiry.is_party_to(&case) && cases.iter().all(|known| known.id != case.id) {
+                cases.push(case);
+            }
+        }
+        Ok(cases)
     }
 
     /// The cases, with those that await a decision brought up to date as far as time allows.
@@ -159,56 +172,5 @@ impl Gateway {
             notices.push(Issue::new(Severity::Warning, "transient", message));
         }
         cases
-    }
-
-    /// What the payer has that did not pass through pasgate.
-    async fn ask_payer(&self, inquiry: &Inquiry<'_>, bundle: &Document) -> Result<Vec<Document>> {
-        let Link::Remote { connector, client } = &inquiry.payer.link else { return Ok(Vec::new()) };
-        let call = Call::new(CallKind::Inquire, bundle, inquiry.audience.version, Timestamp::now());
-        let unavailable = |reason: &str| Error::PayerUnavailable(reason.to_owned());
-        let exchange =
-            timeout_at(inquiry.deadline, self.call_payer(connector.as_ref(), client, call)).await;
-        let output = match exchange.map_err(|_| unavailable("it did not answer in time"))??.reply {
-            Reply::Answer(output) => output,
-            Reply::Unsupported { .. } => return Ok(Vec::new()),
-            Reply::Refused(issues) => return Err(Error::Invalid(issues)),
-            Reply::NotTaken { reason, .. } | Reply::Lost { reason, .. } => {
-                return Err(unavailable(&reason));
-            }
-            _ => return Err(unavailable("its answer cannot be read")),
-        };
-        let mut matches = Vec::new();
-        for bundle in split_inquiry_output(output.root())
-            .ok_or_else(|| unavailable("its answer cannot be read"))?
-            .iter()
-            .take(MAX_MATCHES)
-        {
-            let document = parse_authored(bundle)?;
-            if Answer::read(document.root()).is_ok_and(|answer| inquiry.may_see(&answer)) {
-                matches.push(document);
-            }
-        }
-        Ok(matches)
-    }
-}
-
-impl Inquiry<'_> {
-    /// The payer sees only pasgate's credentials, so it cannot keep one client from another's case.
-    fn may_see(&self, answer: &Answer<'_>) -> bool {
-        let is_provider = |resource: &Node<'_>| {
-            matches!(
-                resource.resource_type(),
-                Some("Organization" | "Practitioner" | "PractitionerRole")
-            )
-        };
-        let providers =
-            answer.bundle().entries().iter().map(|entry| entry.resource).filter(is_provider);
-        let requester = answer.requester_ids();
-        let mut named = providers
-            .flat_map(Node::identifiers)
-            .map(|id| id.value)
-            .chain(requester.iter().copied());
-        answer.is_about_patient_of(self.request)
-            && (requester.is_empty() || named.any(|id| self.inquirer.contains(&id)))
     }
 }

@@ -67,9 +67,10 @@ pub(super) fn time(at: Timestamp) -> Markup {
 
 /// How long the payer has left to decide.
 pub(super) fn clock(gateway: &Gateway, case: &Case) -> Markup {
-    let Some(due) = gateway.decision_due(case).filter(|_| !case.state.workflow.is_terminal())
+    let Some(due) =
+        gateway.decision_due(case).filter(|_| case.state.decision == DecisionState::Pending)
     else {
-        return html! { span.hint { @if case.state.workflow.is_terminal() { "Closed" } @else { "Not submitted" } } };
+        return html! { span.hint { @if case.state.workflow.is_terminal() { "Closed" } @else { "Not with the payer" } } };
     };
     let minutes = due.duration_since(Timestamp::now()).as_mins();
     let span = match minutes.abs() {
@@ -93,7 +94,7 @@ pub(super) fn size(bytes: usize) -> String {
 pub(super) fn event(case: &Case, kind: &EventKind) -> Option<String> {
     let finding = |number: &u32| case.action(*number).map_or("", |action| &action.finding.message);
     let count = |ids: &[String]| {
-        if ids.len() == 1 { "A document".to_owned() } else { format!("{} documents", ids.len()) }
+        if ids.len() == 1 { "Document".to_owned() } else { format!("{} documents", ids.len()) }
     };
     Some(match kind {
         EventKind::Created { .. } => "Created".into(),

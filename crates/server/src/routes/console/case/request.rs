@@ -31,7 +31,7 @@ fn item_row(item: &CaseItem) -> Markup {
         tr {
             th scope="row" { (item.code.as_deref().unwrap_or("—")) div.hint { (item.display.as_deref().unwrap_or_default()) } }
             td data-label="Quantity" { (item.quantity.as_deref().unwrap_or("—")) }
-            td data-label="Dates" { (item.dates.as_ref().map_or_else(|| "—".to_owned(), range)) }
+            td data-label="Dates" { @if let Some(dates) = &item.dates { (range(dates)) } @else { "—" } }
             td data-label="Decision" { @if let Some(answer) = &item.answer { (decision(answer)) } @else { span.hint { "None yet" } } }
         }
     }
@@ -59,12 +59,14 @@ fn decision(answer: &ItemAnswer) -> Markup {
     }
 }
 
-fn range(dates: &Dates) -> String {
-    match (&dates.start, &dates.end) {
-        (Some(start), Some(end)) if start != end => format!("{start} to {end}"),
-        (Some(start), None) => format!("from {start}"),
-        (None, Some(end)) => format!("until {end}"),
-        (start, _) => start.clone().unwrap_or_default(),
+fn range(dates: &Dates) -> Markup {
+    html! {
+        @match (&dates.start, &dates.end) {
+            (Some(start), Some(end)) if start != end => { time { (start) } " to " time { (end) } }
+            (Some(start), None) => { "from " time { (start) } }
+            (None, Some(end)) => { "until " time { (end) } }
+            (start, _) => time { (start.as_deref().unwrap_or_default()) },
+        }
     }
 }
 

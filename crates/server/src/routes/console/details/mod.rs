@@ -114,8 +114,9 @@ pub(super) async fn edit(staff: Staff) -> Page {
 
 pub(super) async fn save(staff: Staff, body: Body) -> Page {
     let dossier = staff.gateway().dossier(staff.caller(), staff.case_id()?).await?;
+    let form = staff.form(body).await?;
     let before = data_of(&dossier)?;
-    let after = overlaid(before.clone(), &staff.form(body).await?);
+    let after = overlaid(before.clone(), &form);
     let saved = async {
         staff
             .gateway()
