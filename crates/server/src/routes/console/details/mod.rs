@@ -36,7 +36,7 @@ pub(super) async fn create(staff: Staff, body: Body) -> Page {
     {
         data["coverage"]["payerId"] = offer.payer_id.into();
         data["coverage"]["planId"] = offer.plan.into();
-        data["services"] = json!([data["services"][0].take()]);
+        data["services"] = json!([data["services"][0]]);
         data["services"][0]["code"] = offer.code.into();
     }
     let created = async {
