@@ -255,3 +255,26 @@ async fn an_approval_stands_when_its_update_is_denied_as_a_cancellation_or_never
         assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A1");
     }
 }
+
+#[tokio::test]
+async fn what_a_payer_asked_for_by_task_outlives_its_next_answer() {
+    let asking = |code| {
+        [
+            response(&[(1, "A4", "N1"), (2, code, "N1")]),
+            json!({ "resourceType": "CommunicationRequest", "payload": [{ "contentString": "18842-5" }] }),
+        ]
+    };
+    let payer = Peer::start(move |seen| {
+        bundle(&asking(if seen.path.ends_with("$submit") { "A4" } else { "A1" }))
+    });
+    let speaks_for_payer = [
+        ("PASGATE_CLIENT__0__PAYER", "acme"),
+        ("PASGATE_PAYER__0__MIN_POLL_INTERVAL_MS", "900000"),
+    ];
+    let server = Server::start(Some(&gateway_config(&payer.url)), &speaks_for_payer);
+    server.submit(&with_item_of(example("pended"), "approved")).await;
+    server.post("/fhir/Task", &example("payer/data-request")).await.expect(201);
+    assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A4 A1");
+    let open = server.get("/fhir/Task?status=requested").await.text();
+    assert!(open.contains("18842-5") && open.contains("11506-3"), "{open}");
+}

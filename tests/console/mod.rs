@@ -283,3 +283,30 @@ async fn a_failing_delivery_is_listed_and_retried() {
         assert!(session.get("/deliveries").await.text().contains("No delivery is failing"));
     }
 }
+
+#[tokio::test]
+async fn saving_a_page_keeps_what_somebody_else_changed_meanwhile() {
+    let server = Server::sandbox();
+    let id = server.create(&crate::workflow::clinic::knee()).await.id;
+    let session = Session::start(&server).await;
+    let fields = [
+        ("coverage.memberId", "STALE"),
+        ("shown:coverage.memberId", "STALE"),
+        ("patient.firstName", "Kim"),
+        ("shown:patient.firstName", "Old"),
+    ];
+    assert!(
+        session
+            .get(&format!("/cases/{id}/details"))
+            .await
+            .text()
+            .contains("shown:coverage.memberId")
+    );
+    let before = server.authorization(&id).await;
+    assert_eq!(session.post(&format!("/cases/{id}/details"), &fields).await.status, 303);
+    let after = server.authorization(&id).await;
+    assert_eq!(
+        (&after["coverage"], &after["patient"]["firstName"]),
+        (&before["coverage"], &json!("Kim"))
+    );
+}

@@ -135,3 +135,19 @@ async fn a_group_that_cannot_be_applied_is_refused_with_the_cause() {
     }
     get_as(&server, "acme", GROUP).await.expect(404);
 }
+
+#[tokio::test]
+async fn a_member_id_whose_system_is_not_known_is_attributed_by_its_value() {
+    let server = market();
+    let request =
+        replaced(&example("approved"), "https://payer.example/member-id", "urn:pasgate:member-id");
+    let id = submitted(&server, &request).await;
+    put(
+        &server,
+        "acme",
+        &group_with(|group| group["member"][0]["period"] = json!({ "start": "2020-01-01" })),
+    )
+    .await
+    .expect(201);
+    assert!(sees(&server, "doctor", &id).await);
+}

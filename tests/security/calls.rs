@@ -61,7 +61,13 @@ impl<'a> Call<'a> {
             "POST /console/validate" => (None, 200),
             "POST /console/cases/{authorizationId}/attachments" => (Some(upload()), 404),
             it if it.starts_with("POST /console/") => (
-                Some((FORM, format!("type=approval&action=1&attachment={}", ids["attachments"]))),
+                Some((
+                    FORM,
+                    format!(
+                        "type=approval&action={}&attachment={}",
+                        ids["actions"], ids["attachments"]
+                    ),
+                )),
                 404,
             ),
             it if it.ends_with("/resolve") => {

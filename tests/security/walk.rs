@@ -81,7 +81,11 @@ async fn no_route_lets_another_organization_see_or_change_anything() {
     routes.retain(|route| !SHARED.contains(&name(route).as_str()));
     // The owner's own calls may cancel or delete, so those come last.
     routes.sort_by_key(|route| {
-        (route.method != "GET", route.path.ends_with("/cancel"), route.method == "DELETE")
+        (
+            route.method != "GET",
+            route.path.ends_with("/cancel"),
+            route.method == "DELETE" || route.path.ends_with("/remove"),
+        )
     });
     let send = async |route: &Route, who: &str| {
         let token =

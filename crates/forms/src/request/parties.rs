@@ -9,7 +9,7 @@ use crate::case::{Address, Gender, Location, Provider, Relationship};
 use crate::shape::passes_npi_check;
 
 /// US Core demands a system for each identifier, and a clinic does not know its payers' own.
-const MEMBER_ID: &str = "urn:pasgate:member-id";
+const MEMBER_ID: &str = pasgate_model::pas::url::system::UNKNOWN_MEMBER_ID;
 const PAYER_ID: &str = "urn:pasgate:payer-id";
 const RECORD_NUMBER: &str = "urn:pasgate:medical-record-number";
 const TAX_ID: &str = "http://terminology.hl7.org/NamingSystem/USEIN";

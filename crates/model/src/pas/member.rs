@@ -23,18 +23,23 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn read(patient: Option<Node<'_>>, coverage: Option<Node<'_>>) -> Self {
+    pub fn read<'a>(patient: Option<Node<'a>>, coverage: Option<Node<'a>>) -> Self {
         let own = || patient.into_iter().flat_map(Node::identifiers);
-        let typed =
-            [patient, coverage].into_iter().flatten().flat_map(|owner| owner.list("identifier"));
-        let typed = typed.filter(|identifier| {
-            identifier.get("type").and_then(|kind| kind.code_in(system::IDENTIFIER_TYPE))
-                == Some("MB")
-        });
-        let candidates = (typed.filter_map(|identifier| identifier.str("value")))
-            .chain(own().map(|identifier| identifier.value))
-            .chain(coverage.and_then(|coverage| coverage.str("subscriberId")));
-        let mut ids = Vec::new();
+        let of_type = |owner: Option<Node<'a>>, fits: fn(Option<&str>) -> bool| {
+            let identifiers = owner.into_iter().flat_map(|owner| owner.list("identifier"));
+            let fitting = identifiers.filter(move |id| {
+                fits(id.get("type").and_then(|kind| kind.code_in(system::IDENTIFIER_TYPE)))
+            });
+            fitting.filter_map(|id| id.str("value"))
+        };
+        let subscriber_id = coverage.and_then(|coverage| coverage.str("subscriberId"));
+        // A record number or the like is the member id only for want of any other.
+        let candidates = (of_type(patient, |kind| kind == Some("MB")))
+            .chain(of_type(coverage, |kind| kind == Some("MB")))
+            .chain(of_type(patient, |kind| kind.is_none()))
+            .chain(subscriber_id)
+            .chain(own().map(|identifier| identifier.value));
+        let mut ids: Vec<String> = Vec::new();
         for id in candidates.take(MAX_IDS) {
             if !ids.iter().any(|known| known == id) {
                 ids.push(id.to_owned());
@@ -42,13 +47,22 @@ impl Member {
         }
         let text = |path: &[&str]| Some(patient?.str_at(path)?.to_owned());
         let relationship = coverage.and_then(|coverage| coverage.get("relationship")?.code());
-        let subscriber_id = coverage.and_then(|coverage| coverage.str("subscriberId"));
+        let mut known_by = own().map(|id| id.value).chain(ids.first().map(String::as_str));
+        let has_family_id = relationship.is_some_and(|code| !matches!(code, "self" | "18"))
+            && known_by.any(|id| Some(id) == subscriber_id);
         Self {
-            has_family_id: relationship.is_some_and(|code| !matches!(code, "self" | "18"))
-                && own().any(|id| Some(id.value) == subscriber_id),
+            has_family_id,
             ids,
             patient_identifiers: (own().take(MAX_IDS))
-                .map(|id| (id.system.unwrap_or_default().to_owned(), id.value.to_owned()))
+                .map(|id| {
+                    (
+                        id.system
+                            .filter(|own| *own != system::UNKNOWN_MEMBER_ID)
+                            .unwrap_or_default()
+                            .to_owned(),
+                        id.value.to_owned(),
+                    )
+                })
                 .collect(),
             family: text(&["name", "family"]),
             given: text(&["name", "given"]),
@@ -125,5 +139,38 @@ const MAX_IDS: usize = 32;
 impl std::fmt::Debug for Member {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("Member(..)")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Document;
+
+    fn member(identifier_type: &str, relationship: &str) -> Member {
+        let kind = format!(
+            r#"{{"coding":[{{"system":"{}","code":"{identifier_type}"}}]}}"#,
+            system::IDENTIFIER_TYPE
+        );
+        let patient = format!(r#"{{"identifier":[{{"type":{kind},"value":"own"}}]}}"#);
+        let coverage = format!(
+            r#"{{"subscriberId":"family","relationship":{{"coding":[{{"code":"{relationship}"}}]}}}}"#
+        );
+        let [patient, coverage] =
+            [patient, coverage].map(|text| Document::parse(text).expect("it is JSON"));
+        Member::read(Some(patient.root()), Some(coverage.root()))
+    }
+
+    #[test]
+    fn a_record_number_is_not_taken_for_the_member_id() {
+        let cases = [
+            ("MB", "child", "own", false),
+            ("MR", "self", "family", false),
+            ("MR", "child", "family", true),
+        ];
+        for (identifier_type, relationship, id, has_family_id) in cases {
+            let member = member(identifier_type, relationship);
+            assert_eq!((member.id(), member.has_family_id), (Some(id), has_family_id));
+        }
     }
 }

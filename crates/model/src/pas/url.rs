@@ -84,6 +84,8 @@ pub mod system {
     pub const LOINC: &str = "http://loinc.org";
     pub const NPI: &str = "http://hl7.org/fhir/sid/us-npi";
     pub const PAS_CODES: &str = "http://hl7.org/fhir/us/davinci-pas/CodeSystem/PASTempCodes";
+    /// Stands in where a profile demands a system and the payer's is not known.
+    pub const UNKNOWN_MEMBER_ID: &str = "urn:pasgate:member-id";
     pub const URI: &str = "urn:ietf:rfc:3986";
     pub const X12_ACTION: &str = "https://codesystem.x12.org/005010/306";
     pub const X12_CERTIFICATION_TYPE: &str = "https://codesystem.x12.org/005010/1322";

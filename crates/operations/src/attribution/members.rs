@@ -38,7 +38,7 @@ impl Attribution {
         };
         let births = self.birth_date.as_ref().zip(member.birth_date.as_ref());
         is_member
-            && births.is_none_or(|(listed, own)| listed == own)
+            && births.map_or(!member.has_family_id, |(listed, own)| listed == own)
             && self.during.contains(now)
             && self.providers.iter().any(|npi| caller.acts_for(npi))
     }

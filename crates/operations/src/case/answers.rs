@@ -204,7 +204,17 @@ impl CaseChange<'_> {
         let is_restored = standing.is_some_and(|standing| standing.id != answered);
         let stored = standing.and_then(|standing| standing.answer.as_ref());
         let answer = stored.map(|stored| stored.id);
-        let verdict = stored.map_or(Verdict::Pended(Vec::new()), |stored| stored.verdict.clone());
+        let mut verdict =
+            stored.map_or(Verdict::Pended(Vec::new()), |stored| stored.verdict.clone());
+        let posted =
+            self.case.open_document_request().map(|open| open.posted.clone()).unwrap_or_default();
+        if let Verdict::Pended(wanted) = &mut verdict
+            && !wanted.is_empty()
+        {
+            let left_out: Vec<_> =
+                posted.iter().filter(|one| !wanted.contains(one)).cloned().collect();
+            wanted.extend(left_out);
+        }
         if is_restored {
             self.record("update.rejected", &[])?;
         }
@@ -231,7 +241,12 @@ impl CaseChange<'_> {
             (verdict, self.case.state.open_request_for_information())
             && self.case.open_document_request().is_none()
         {
-            self.add_document_request(DocumentRequest { action: action.number, wanted, answer });
+            self.add_document_request(DocumentRequest {
+                action: action.number,
+                wanted,
+                answer,
+                posted,
+            });
         }
         if is_first_answer {
             self.add_job(Job::Poll);

@@ -80,6 +80,9 @@ pub struct DocumentRequest {
     /// The stored answer that asked, which has the payer's tracking id.
     #[serde(default)]
     pub answer: Option<Uuid>,
+    /// The part that the payer asked for by a Task of its own, which its answers do not repeat.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub posted: Vec<InformationRequest>,
 }
 
 impl Case {
@@ -106,6 +109,15 @@ impl Case {
     pub(crate) fn never_arrived(&self) -> bool {
         self.requests()
             .all(|request| request.status == MessageStatus::Abandoned && request.doubt.is_none())
+    }
+
+    /// When the payer first had a version that it did not reject.
+    pub fn review_started_at(&self) -> Option<Timestamp> {
+        let mut requests = self.requests().peekable();
+        if requests.peek().is_none_or(|first| first.status != MessageStatus::Rejected) {
+            return self.state.submitted_at;
+        }
+        requests.find(|request| request.status == MessageStatus::Delivered).map(|taken| taken.since)
     }
 
     pub fn action(&self, number: u32) -> Option<&Action> {

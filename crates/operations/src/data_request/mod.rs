@@ -160,7 +160,10 @@ impl CaseChange<'_> {
         if let Some(open) = open.filter(|_| new.is_empty()) {
             return Ok(open.action);
         }
+        let earlier = open.map_or(&[][..], |open| &open.posted);
+        let posted = [earlier, &new].concat();
         wanted.extend(new);
+        let answer = open.and_then(|open| open.answer);
         if wanted.len() > MAX_WANTED {
             let advice = format!("{MAX_WANTED} things are asked for already; wait for the answer");
             return Err(Error::invalid(Issue::error("too-costly", advice).at("Task.input")));
@@ -169,7 +172,7 @@ impl CaseChange<'_> {
             outcome: Verdict::Pended(wanted.clone()).to_outcome(),
         })?;
         let action = self.case.state.open_request_for_information().ok_or(refusal)?.number;
-        self.add_document_request(DocumentRequest { action, wanted, answer: None });
+        self.add_document_request(DocumentRequest { action, wanted, answer, posted });
         Ok(action)
     }
 }

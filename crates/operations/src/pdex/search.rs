@@ -126,7 +126,8 @@ impl ExplanationSearch {
 
 /// Not by the subscriber id, which would find the whole family.
 fn is_known_as(member: &Member, id: &str) -> bool {
-    member.id() == Some(id) || member.patient_identifiers.iter().any(|own| own.1 == id)
+    (member.id() == Some(id) && !member.has_family_id)
+        || member.patient_identifiers.iter().any(|own| own.1 == id)
 }
 
 /// The times that a date with an optional prefix selects.

@@ -125,7 +125,7 @@ impl Gateway {
 fn taken_at(case: &Case) -> Option<Timestamp> {
     let only_cancels =
         case.supersedes.is_some() && case.summary.items.iter().all(|item| item.is_cancelled);
-    case.state.submitted_at.filter(|_| case.current_request().is_some() && !only_cancels)
+    case.review_started_at().filter(|_| case.current_request().is_some() && !only_cancels)
 }
 
 impl Tally {

@@ -138,7 +138,7 @@ impl Gateway {
             true => settings.expedited_decision,
             false => settings.standard_decision,
         };
-        case.state.submitted_at?.checked_add(allowed).ok()
+        case.review_started_at()?.checked_add(allowed).ok()
     }
 
     pub(super) async fn edit(&self, caller: &Caller, id: Uuid) -> Result<Edit<'_>> {

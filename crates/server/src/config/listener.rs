@@ -11,7 +11,7 @@ use openssl::x509::store::X509StoreBuilder;
 use serde::Deserialize;
 use url::{Host, Url};
 
-use super::{ClientConfig, Config, ConfigError, read_file};
+use super::{Config, ConfigError, read_file};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,8 +45,10 @@ impl Config {
             "the sandbox listens only on loopback; use --config for a real server"
         } else if self.tls.is_none() && !self.allow_plain_http {
             "configure [tls], or set allow_plain_http = true if a proxy in front does TLS"
-        } else if self.public_url.is_none() && self.clients.iter().any(ClientConfig::has_keys) {
-            "set public_url, from which the audience of client assertions is made"
+        } else if self.public_url.is_none()
+            && self.clients.iter().any(|client| client.has_keys() || client.secret_sha256.is_some())
+        {
+            "set public_url, from which the address of the token endpoint is made"
         } else {
             return Ok(());
         };

@@ -71,6 +71,16 @@ fn change_of<'g>(gateway: &'g Gateway, past: &Past) -> CaseChange<'g> {
     change
 }
 
+#[tokio::test]
+async fn the_clock_starts_with_the_version_that_the_payer_did_not_reject() {
+    let (gateway, _folder) = gateway_with(&[]).await;
+    let mut change =
+        change_of(&gateway, &("acme", "clinic", false, "2026-01-01T00:00:00Z", None, "!"));
+    assert_eq!(change.case.review_started_at(), None);
+    change.queue(Uuid::now_v7(), MessageKind::Request).status = MessageStatus::Delivered;
+    assert_eq!(change.case.review_started_at(), Some(change.now));
+}
+
 fn anyone() -> Caller {
     Caller::new("test", Organizations::Any)
 }

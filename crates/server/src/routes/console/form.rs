@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use actix_web::HttpRequest;
 use actix_web::http::header;
 use bytes::Bytes;
+use maud::{Markup, html};
 use url::form_urlencoded;
 
 use crate::body::Body;
@@ -23,6 +24,15 @@ pub(super) struct Upload {
     pub name: String,
     pub content_type: String,
     pub content: Bytes,
+}
+
+/// Tells [`Form::has_changed`] what is stored for an input.
+pub(super) fn stored_values(name: &str, values: &[String]) -> Markup {
+    html! { @for value in values.iter().map(String::as_str).chain([""]) { input type="hidden" name=(shown_name(name)) value=(value); } }
+}
+
+fn shown_name(name: &str) -> String {
+    format!("shown:{name}")
 }
 
 impl Form {
@@ -90,6 +100,13 @@ impl Form {
     pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         let values = self.fields.iter().filter(move |(own, _)| own == name);
         values.map(|(_, value)| value.trim()).filter(|value| !value.is_empty())
+    }
+
+    /// Whether an input was posted with other values than the page showed. Only those are saved, so
+    /// that what somebody else has changed meanwhile stays.
+    pub fn has_changed(&self, name: &str) -> bool {
+        let shown = shown_name(name);
+        self.has(name) && !(self.has(&shown) && self.all(name).eq(self.all(&shown)))
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {

@@ -24,6 +24,9 @@ pub(super) fn section(staff: &Staff, dossier: &Dossier) -> Markup {
         @if case.delivery_failure().is_some() {
             section.card.attention.spread { div { h2 { "The payer has not received everything" } (deliveries::problem(case)) } (deliveries::retry_button(staff, case)) }
         }
+        @if dossier.has_unsubmitted_changes {
+            p.notice.wait { "The details were changed after the payer got the request. Its answer is about what was sent." }
+        }
         @if let Some(flag) = &case.flag {
             p.notice.bad { "The payer's latest answer was not used, because " (flag) ". It is among the messages exchanged." }
         }

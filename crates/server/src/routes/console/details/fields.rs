@@ -179,7 +179,7 @@ pub(super) fn overlaid(mut data: Value, form: &Form) -> Value {
     for field in sections(&data)
         .into_iter()
         .flat_map(|section| section.fields)
-        .filter(|field| form.has(&field.path))
+        .filter(|field| form.has_changed(&field.path))
     {
         let number = form
             .text(&field.path)

@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use uuid::Uuid;
 
 use super::actions::conclude;
-use super::form::Form;
+use super::form::{Form, stored_values};
 use super::page::{Page, Trouble, case_path, redirect};
 use super::session::Staff;
 use super::words;
@@ -159,10 +159,14 @@ fn patch(before: &Value, after: &Value) -> Value {
 }
 
 fn edit_page(staff: &Staff, dossier: &Dossier, data: &Value, trouble: Option<Trouble>) -> Page {
+    let stored = data_of(dossier)?;
+    let fields = sections(&stored).into_iter().flat_map(|section| section.fields);
+    let shown =
+        html! { @for field in fields { (stored_values(&field.path, &[field.value_in(&stored)])) } };
     staff.page_after(trouble.as_ref(), "Details", html! {
         p { a href=(case_path(dossier.case.id)) { "← Back to the case" } }
         h1 { "Details for " (words::patient_name(&dossier.case)) }
-        (details_form(staff, data, trouble.as_ref(), &dossier.validation_issues(), html! {}, "Save"))
+        (details_form(staff, data, trouble.as_ref(), &dossier.validation_issues(), shown, "Save"))
     })
 }
 

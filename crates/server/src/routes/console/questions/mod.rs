@@ -9,7 +9,7 @@ use pasgate_operations::Error;
 use pasgate_operations::workflow::{Dossier, Problem, read};
 use serde_json::{Value, json};
 
-use super::form::Form;
+use super::form::{Form, stored_values};
 use super::page::{Page, Trouble, case_path, redirect};
 use super::session::Staff;
 use super::words;
@@ -25,7 +25,7 @@ pub(super) async fn save(staff: Staff, body: Body) -> Page {
     let dossier = staff.gateway().dossier(staff.caller(), staff.case_id()?).await?;
     let form = staff.form(body).await?;
     let mut posted = questions(parts_of(&dossier)?.0);
-    posted.retain(|question| form.has(&question.name()));
+    posted.retain(|question| form.has_changed(&question.name()));
     loop {
         let items: Vec<_> = posted.iter().map(|question| json!({ "linkId": question.link_id(), "answer": question.answers_in(&form) })).collect();
         let saved = async {
@@ -133,6 +133,7 @@ impl Sheet<'_> {
                 ("display", _) => p.hint { (question.text()) },
                 _ => {
                     (question.input(&self.given(question), state.is_some_and(|state| state.required), self.problem(question)))
+                    (stored_values(&question.name(), &self.stored(question)))
                     (children)
                 }
             }
@@ -143,6 +144,10 @@ impl Sheet<'_> {
         if self.posted.has(&question.name()) {
             return self.posted.all(&question.name()).map(str::to_owned).collect();
         }
+        self.stored(question)
+    }
+
+    fn stored(&self, question: Question<'_>) -> Vec<String> {
         let stored = self
             .stored
             .as_array()
