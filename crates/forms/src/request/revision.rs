@@ -3,13 +3,11 @@
 
 use pasgate_model::pas::Request;
 use pasgate_model::pas::url::{self, profile, system};
-use pasgate_model::pas::write::{concept, extension, urn};
+use pasgate_model::pas::write::{extension, prior_claim, urn};
 use pasgate_model::{Json, Node, json};
 
 use super::Builder;
 use super::claim::coded;
-
-const RELATIONSHIP: &str = "http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship";
 
 /// `added` exists only in some releases, and every release takes `changed` for it.
 fn mark_changed(entry: &mut Json<'_>) {
@@ -37,7 +35,7 @@ impl<'a> Builder<'a> {
         claim.set("meta", json!({ "profile": [profile::CLAIM_UPDATE] }));
         claim.set("related", json!([{
             "claim": { "reference": prior_url, "identifier": prior.claim().at(&["identifier"]) },
-            "relationship": concept(RELATIONSHIP, dialect.update_relationship),
+            "relationship": prior_claim(),
         }]));
         for (item, old) in claim.member("item").items_mut().iter_mut().zip(prior.items()) {
             if !says_the_same(item, old.node) {

@@ -42,7 +42,7 @@ impl JsonError {
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum JsonErrorKind {
-    #[error("the text is empty; send a FHIR resource as JSON")]
+    #[error("the text is empty; send JSON")]
     Empty,
     #[error("the text is XML; only FHIR JSON is read")]
     Xml,

@@ -4,11 +4,11 @@ use jiff::Timestamp;
 use uuid::Uuid;
 
 use super::url::{self, profile, system};
-use super::write::{collection, concept, derived_id, extension, instant, urn, uuid_identifier};
+use super::write::{
+    collection, concept, derived_id, extension, instant, prior_claim, urn, uuid_identifier,
+};
 use super::{Item, PasVersion, Request};
 use crate::{Entry, Json, Node, json};
-
-const RELATIONSHIP: &str = "http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship";
 
 impl<'a> Request<'a> {
     /// An inquiry for this request, narrowed by the payer's administration reference number or
@@ -82,7 +82,10 @@ impl<'a> Request<'a> {
         claim.set("extension", self.as_cancelled(sent, &mut roots));
         claim.set("identifier", json!([cancellation_identifier(sent, id)]));
         claim.set("created", instant(now));
-        claim.set("related", json!([{ "claim": self.claim_reference(), "relationship": concept(RELATIONSHIP, dialect.update_relationship) }]));
+        claim.set(
+            "related",
+            json!([{ "claim": self.claim_reference(), "relationship": prior_claim() }]),
+        );
         claim.set("item", items);
         let mut bundle = self.bundle_of(claim, profile::REQUEST_BUNDLE, roots, id, now);
         if dialect.update_includes_prior_claim {

@@ -43,9 +43,6 @@ pub struct Dialect {
     pub extends_explanation_items: bool,
     /// An update Bundle holds the Claim that it changes.
     pub update_includes_prior_claim: bool,
-    /// The code of `Claim.related.relationship` on an update. The prose of 2.0.1 says `replaces`,
-    /// which the code system lacks.
-    pub update_relationship: &'static str,
     /// `Task.owner` is the payer, not the provider who has to send the documents.
     pub task_owner_is_payer: bool,
     /// The extension that gives a Task input its line number.
@@ -80,7 +77,6 @@ const V2_1_0: Dialect = Dialect {
     has_document_information: false,
     extends_explanation_items: false,
     update_includes_prior_claim: true,
-    update_relationship: "prior",
     task_owner_is_payer: false,
     task_line_extension: url::PA_LINE_NUMBER,
     task_line_value: "valueInteger",

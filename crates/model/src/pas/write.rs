@@ -17,6 +17,12 @@ pub fn extension<'a>(url: &'a str, key: &'a str, value: impl Into<Json<'a>>) -> 
     if value.is_absent() { Json::Absent } else { json!({ "url": url }).with(key, value) }
 }
 
+/// The relationship of an update to the Claim that it changes. The prose of PAS 2.0.1 says
+/// `replaces`, which the code system lacks.
+pub fn prior_claim<'a>() -> Json<'a> {
+    concept("http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship", "prior")
+}
+
 /// Stands in for a required element whose value is not known.
 pub fn unknown<'a>() -> Json<'a> {
     json!({ "extension": [extension(DATA_ABSENT_REASON, "valueCode", "unknown")] })

@@ -4,7 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use pasgate_lifecycle::WorkflowState;
 use pasgate_model::pas::url::{self, system};
-use pasgate_model::pas::write::{concept, extension, instant, unknown, uuid_identifier};
+use pasgate_model::pas::write::{
+    concept, extension, instant, prior_claim, unknown, uuid_identifier,
+};
 use pasgate_model::pas::{Dates, Request};
 use pasgate_model::{Json, Node, PasVersion, json};
 
@@ -15,7 +17,6 @@ const PROFILE: &str =
     "http://hl7.org/fhir/us/davinci-pdex/StructureDefinition/pdex-priorauthorization|2.0.0";
 const LEVEL_OF_SERVICE: &str =
     "http://hl7.org/fhir/us/davinci-pdex/StructureDefinition/extension-levelOfServiceCode";
-const RELATIONSHIP: &str = "http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship";
 
 pub(super) struct Explanation<'a> {
     pub case: &'a Case,
@@ -35,9 +36,9 @@ impl<'a> Explanation<'a> {
         let items: Json<'a> = lines.iter().map(|line| line.to_item(&mut notes)).collect();
         let numbers: BTreeSet<_> = lines.iter().filter_map(Line::authorization_number).collect();
         let level = claim.extension_value(url::LEVEL_OF_SERVICE_CODE);
-        let predecessor = case.supersedes.map(|id| {
-            json!({ "relationship": concept(RELATIONSHIP, "prior"), "reference": uuid_identifier(id) })
-        });
+        let predecessor = case
+            .supersedes
+            .map(|id| json!({ "relationship": prior_claim(), "reference": uuid_identifier(id) }));
         let is_void =
             case.state.workflow == WorkflowState::Cancelled || case.superseded_by.is_some();
         let (outcome, disposition) = self.outcome();

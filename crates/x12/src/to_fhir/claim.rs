@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 
 use pasgate_model::pas::url::{self, profile, system};
-use pasgate_model::pas::write::{collection, concept, derived_id, entry, extension, instant};
+use pasgate_model::pas::write::{
+    collection, concept, derived_id, entry, extension, instant, prior_claim,
+};
 use pasgate_model::{Json, json};
 
 use super::party::name_of;
@@ -12,8 +14,6 @@ use super::{trace_identifier, transmission_identifiers, unknown};
 use crate::review::{Case, Level, Loop, Review};
 use crate::syntax::{Guide, Party};
 use crate::{Attachments, Context, Error, codes};
-
-const RELATIONSHIP: &str = "http://terminology.hl7.org/CodeSystem/ex-relatedclaimrelationship";
 
 /// Writes the Claim that a request makes. Of a response it takes only what an answer refers to:
 /// the parties, the trace numbers and the lines.
@@ -202,7 +202,7 @@ impl<'x> ClaimWriter<'x> {
         let identifier = by_number.or_else(|| self.traces(self.event).next());
         json!({
             "claim": identifier.map_or(unknown(), |identifier| json!({ "type": "Claim", "identifier": identifier })),
-            "relationship": concept(RELATIONSHIP, self.resources.context.version.dialect().update_relationship),
+            "relationship": prior_claim(),
         })
     }
 
