@@ -154,7 +154,7 @@ async fn twins_with_the_familys_id_are_told_apart_by_name() {
         bundle
     };
     let server = Server::sandbox();
-    server.submit(&as_child("denied", "Ann")).await;
+    server.submit(&as_child("denied", "Beatrix")).await;
     server.submit(&as_child("approved", "Bea")).await;
     assert_eq!(decisions(&server.inquire(&as_child("inquiry", "BEA")).await), "A1");
 }

@@ -165,11 +165,14 @@ async fn an_update_does_not_take_its_predecessors_approval() {
     );
 
     let answers = [response(&[(1, "A1", "N1")]), response(&[(1, "A4", "N2")])];
-    let both = answers.clone();
-    let (server, _payer) = gateway(move |nth| bundle(&answers[nth..=nth]), move |_| bundle(&both));
-    server.submit(&example("approved")).await;
-    server.submit(&update).await;
-    assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A4");
+    for shown in [2, 1] {
+        let (answers, found) = (answers.clone(), answers[..shown].to_vec());
+        let (server, _payer) =
+            gateway(move |nth| bundle(&answers[nth..=nth]), move |_| bundle(&found));
+        server.submit(&example("approved")).await;
+        server.submit(&update).await;
+        assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A4");
+    }
 }
 
 #[tokio::test]
@@ -203,7 +206,9 @@ async fn a_forwarded_inquiry_does_not_show_another_clinics_authorization() {
     server.submit(&example("approved")).await;
     server.token = "stranger".into();
     let inquiry = replaced(&example("inquiry"), CLINIC, "1111111112");
-    assert_eq!(decisions(&server.inquire(&inquiry).await), "A3");
+    for inquiry in [replaced(&inquiry, "1968-04-12", "1968-04-13"), inquiry] {
+        assert_eq!(decisions(&server.inquire(&inquiry).await), "A3");
+    }
 }
 
 #[tokio::test]
@@ -277,4 +282,34 @@ async fn what_a_payer_asked_for_by_task_outlives_its_next_answer() {
     assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A4 A1");
     let open = server.get("/fhir/Task?status=requested").await.text();
     assert!(open.contains("18842-5") && open.contains("11506-3"), "{open}");
+}
+
+#[tokio::test]
+async fn a_poll_goes_by_the_payers_case_number() {
+    let numbered = |code, number: &str| {
+        let mut answer = response(&[(1, code, "")]);
+        answer["item"][0]["extension"] = json!([{ "url": format!("{DEFINITIONS}/extension-administrationReferenceNumber"), "valueString": number }]);
+        answer
+    };
+    let (server, _payer) = gateway(
+        move |_| bundle(&[numbered("A4", "OURS")]),
+        move |_| bundle(&[numbered("A1", "FAXED")]),
+    );
+    server.submit(&example("approved")).await;
+    assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A4");
+
+    let of_first = move |code, number| {
+        bundle(&[with(
+            numbered(code, number),
+            "request",
+            json!({ "reference": "https://ehr.example/fhir/Claim/approved" }),
+        )])
+    };
+    let (server, _payer) = gateway(
+        move |nth| if nth == 0 { of_first("A1", "FIRST") } else { of_first("A4", "SECOND") },
+        move |_| of_first("A3", "SECOND"),
+    );
+    server.submit(&example("approved")).await;
+    server.submit(&with_quantity(update_of(&example("approved"), "more"), 7)).await;
+    assert_eq!(decisions(&server.inquire(&example("inquiry")).await), "A3");
 }

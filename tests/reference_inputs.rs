@@ -24,7 +24,9 @@ async fn every_request_bundle_is_accepted_on_its_base() {
     let Some(shared) = shared() else { return };
     let mut accepted = 0;
     for version in VERSIONS {
-        let server = Server::sandbox();
+        // The payer's base names no version, as in the smallest configuration.
+        let payer = Server::sandbox();
+        let server = Server::with_config(&gateway_config(&payer.url).replace("/{version}", ""));
         let post = |operation: &str, body| {
             Reply::of(
                 server

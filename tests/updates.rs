@@ -274,3 +274,13 @@ async fn an_old_identifier_or_trace_number_finds_the_successor_alone() {
         assert_eq!((decisions(&found).as_str(), &authorization_id(&found)), ("A1", &successor));
     }
 }
+
+#[tokio::test]
+async fn an_update_stays_with_its_provider_when_a_client_acts_for_several() {
+    let server = Server::sandbox();
+    let own = authorization_id(&server.submit(&example("approved")).await);
+    server.submit(&replaced(&example("approved"), CLINIC, "1111111112")).await;
+    let successor =
+        authorization_id(&server.submit(&update_of(&example("approved"), "more")).await);
+    assert_eq!(server.authorization(&successor).await["supersedes"], own);
+}

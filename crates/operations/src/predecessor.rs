@@ -12,7 +12,7 @@ use crate::{Caller, Gateway, Payer};
 const AUTHORIZATION_NOT_FOUND: &str = "AA";
 const INPUT_ERRORS: &str = "33";
 
-const UNKNOWN: &str = "This client has sent no such Claim for this member. Correct Claim.related, or leave it out to make a new request.";
+const UNKNOWN: &str = "This client has sent no such Claim for this member and provider. Correct Claim.related, or leave it out to make a new request.";
 const CANCELLED: &str =
     "The earlier request is cancelled. Send a new request, without Claim.related.";
 const DENIED: &str = "The earlier request is denied and cannot be changed. Send a new request, without Claim.related.";
@@ -63,13 +63,14 @@ impl Gateway {
             .map(|id| id.value)
             .chain(addresses.iter().map(String::as_str))
             .collect();
-        let member = update.member();
+        let (member, requester) = (update.member(), update.requester_ids());
         for needs_address in [true, false] {
             let accepts = |case: &Case| {
                 let mut standing =
                     case.requests().filter(|request| request.status != MessageStatus::Rejected);
                 *case.client == *caller.client_id
                     && case.payer == payer.id
+                    && requester.contains(&case.organization.as_str())
                     && standing.any(|request| {
                         is_named(case, request) && (!needs_address || has_address(request))
                     })

@@ -7,6 +7,8 @@ use url::Url;
 use crate::http::{HttpRequest, HttpResponse};
 use crate::{Call, CallKind, Connector, Incoming, Outgoing, Reply, Transcript};
 
+/// Tells a payer whose base has no version which one a message is in. pasgate itself honours it.
+pub const PAS_VERSION_HEADER: &str = "PAS-Version";
 const FHIR_JSON: &str = "application/fhir+json";
 /// More than anyone reads, and a bound on what one refusal adds to a case.
 const MAX_ISSUES: usize = 50;
@@ -62,7 +64,12 @@ impl Connector for FhirConnector {
             }
         };
         let request = HttpRequest::post(self.url(call.version, path), FHIR_JSON, call.body.bytes());
-        Ok(Outgoing { request: request.header("Accept", FHIR_JSON), transcript: None })
+        Ok(Outgoing {
+            request: request
+                .header("Accept", FHIR_JSON)
+                .header(PAS_VERSION_HEADER, call.version.as_str()),
+            transcript: None,
+        })
     }
 
     fn read(&self, call: &Call<'_>, response: HttpResponse) -> Incoming {
@@ -81,8 +88,8 @@ impl Connector for FhirConnector {
             {
                 Reply::Answer(body)
             }
-            _ if response.status == 409 && errors.is_empty() => {
-                Reply::Refused(vec![Issue::error("duplicate", "HTTP 409, without a reason")])
+            _ if response.status == 409 => {
+                Reply::Refused([errors, vec![Issue::error("duplicate", "HTTP 409")]].concat())
             }
             _ if !errors.is_empty() => Reply::Refused(errors),
             _ if !response.is_success() => Reply::Refused(vec![Issue::error(

@@ -7,5 +7,5 @@ pub mod sandbox;
 mod x12;
 
 pub use connector::{Call, CallKind, Connector, Incoming, Outgoing, Reply, Transcript};
-pub use fhir::FhirConnector;
+pub use fhir::{FhirConnector, PAS_VERSION_HEADER};
 pub use x12::{CoreEndpoint, X12Connector};

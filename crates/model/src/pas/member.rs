@@ -105,6 +105,12 @@ impl Member {
         // Twins share a birth date and the family's id. Only a name tells them apart.
         let is_identified =
             self.shares_patient_id(other) && !self.has_family_id && !other.has_family_id;
+        let given_names = self.given.as_deref().zip(other.given.as_deref());
+        if (self.has_family_id || other.has_family_id)
+            && given_names.is_some_and(|(a, b)| letters(a) != letters(b))
+        {
+            return true;
+        }
         !is_identified
             && (names_agree(&self.given, &other.given) == Some(false)
                 || (births.is_none() && names_agree(&self.family, &other.family) == Some(false)))
@@ -119,13 +125,11 @@ impl Member {
 
 /// Payers write capitals, drop accents and punctuation, and cut names short. `None` if one is absent.
 fn names_agree(a: &Option<String>, b: &Option<String>) -> Option<bool> {
-    let letters = |name: &str| {
-        name.nfd()
-            .filter(|letter| letter.is_alphanumeric())
-            .flat_map(char::to_lowercase)
-            .collect::<String>()
-    };
     Some(one_starts_the_other(&letters(a.as_ref()?), &letters(b.as_ref()?)))
+}
+
+fn letters(name: &str) -> String {
+    name.nfd().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 fn one_starts_the_other(a: &str, b: &str) -> bool {

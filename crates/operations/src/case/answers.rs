@@ -115,6 +115,10 @@ impl ReadAnswer {
         !self.items.values().chain(&self.whole).any(|answer| answer.review.action().is_open())
     }
 
+    pub fn administration_number(&self) -> Option<&str> {
+        self.administration_number.as_deref()
+    }
+
     pub fn numbers(&self) -> &[String] {
         &self.numbers
     }

@@ -91,7 +91,7 @@ impl Gateway {
         let Exchange { reply, transcripts } = self.call_payer(connector, client, call).await?;
         let ending = match reply {
             Reply::Answer(answer) if kind == CallKind::Submit => {
-                self.ending_of(answer, &body, case)?
+                self.ending_of(answer, &body, case, doubt)?
             }
             Reply::Answer(_) | Reply::Accepted => Ending::Taken,
             // The first copy did arrive.
@@ -141,7 +141,13 @@ impl Gateway {
         documents.get(self, id).await.map(Some)
     }
 
-    fn ending_of(&self, answer: Document, sent: &Document, case: &Case) -> Result<Ending> {
+    fn ending_of(
+        &self,
+        answer: Document,
+        sent: &Document,
+        case: &Case,
+        doubt: Option<Doubt>,
+    ) -> Result<Ending> {
         let content = Transcript { content_type: "application/fhir+json", content: answer.bytes() };
         Ok(
             match self.read_answer(
@@ -152,7 +158,7 @@ impl Gateway {
             ) {
                 Ok(answer) if answer.is_temporary_failure() => Ending::Failed {
                     reason: "the payer says that it cannot answer now".into(),
-                    doubt: None,
+                    doubt,
                     retry_after: None,
                 },
                 Ok(answer) => Ending::Answered(Box::new(answer)),

@@ -20,10 +20,6 @@ impl Gateway {
         message: &Message,
         request: &Request<'_>,
     ) -> Result<Option<ReadAnswer>> {
-        answers.retain(|answer| {
-            Answer::read(answer.document.root())
-                .is_ok_and(|view| view.check_is_about(request).is_ok())
-        });
         if answers.is_empty() {
             return Ok(None);
         }
@@ -37,6 +33,7 @@ impl Gateway {
         let rivals =
             rivals.filter(|other| other.id != message.id && other.may_have_arrived()).collect();
         let choice = Choice { case, message, request, rivals };
+        answers.retain(|answer| choice.is_possible(answer));
         let at = if message.status == MessageStatus::Delivered {
             choice.later_answer(&answers)
         } else {
@@ -55,24 +52,35 @@ struct Choice<'a> {
 }
 
 impl Choice<'_> {
+    /// Not one that names another Claim, nor an earlier version's answer over again.
+    fn is_possible(&self, answer: &ReadAnswer) -> bool {
+        let is_own = |number: &String| {
+            numbers_of(self.message).contains(number)
+                && !self.rivals.iter().any(|rival| numbers_of(rival).contains(number))
+        };
+        let is_stale = self.request.is_update()
+            && self.rivals.iter().any(|rival| answer.repeats(rival.answer.as_ref()));
+        let names_no_other = Answer::read(answer.document.root())
+            .is_ok_and(|view| view.check_is_about(self.request).is_ok());
+        answer.numbers().iter().any(is_own)
+            || (names_no_other && (!is_stale || self.has_own_name(answer)))
+    }
+
     /// The payer is known to have the request, so the best fit is its answer.
     fn later_answer(&self, answers: &[ReadAnswer]) -> Option<usize> {
-        let is_rivals = |answer: &ReadAnswer| {
-            self.rivals.iter().any(|rival| answer.repeats(rival.answer.as_ref()))
-        };
-        // An earlier version's answer shares its numbers with this one's, so it comes last.
-        let mut order: Vec<_> = (0..answers.len()).collect();
-        order.sort_by_key(|at| is_rivals(&answers[*at]));
-        let first = |fits: &dyn Fn(&ReadAnswer) -> bool| {
-            order.iter().copied().find(|at| fits(&answers[*at]))
+        let first = |fits: &dyn Fn(&ReadAnswer) -> bool| answers.iter().position(fits);
+        let has_other_case_number = |answer: &ReadAnswer| {
+            let numbers =
+                answer.administration_number().zip(self.case.administration_number.as_deref());
+            numbers.is_some_and(|(its, own)| its != own)
         };
         first(&|answer| shares_number(answer, numbers_of(self.message)))
             .or_else(|| first(&|answer| self.has_own_name(answer)))
             .or_else(|| first(&|answer| shares_number(answer, &self.case.numbers)))
             .or_else(|| {
                 only(answers, |answer| {
-                    !self.has_rivals_number(answer)
-                        && (answers.len() == 1 || self.is_traceable(answer))
+                    let is_sole_match = answers.len() == 1 && !has_other_case_number(answer);
+                    !self.has_rivals_number(answer) && (is_sole_match || self.is_traceable(answer))
                 })
             })
     }

@@ -88,7 +88,7 @@ impl Gateway {
                 }
                 Ok(answer)
                     if answer.is_about_patient_of(&request)
-                        && answer.check_is_about(&request).is_err() => {}
+                        && answer.check_is_reply_to(&request).is_err() => {}
                 _ => match self.read_answer(
                     Arc::clone(&document),
                     &request,

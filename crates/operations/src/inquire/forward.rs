@@ -1,7 +1,7 @@
 //! Asks the payer for what did not pass through pasgate.
 
 use jiff::Timestamp;
-use pasgate_model::pas::{Answer, split_inquiry_output};
+use pasgate_model::pas::{Answer, Member, split_inquiry_output};
 use pasgate_model::{Document, Node};
 use pasgate_payer::{Call, CallKind, Reply};
 use tokio::time::timeout_at;
@@ -71,6 +71,9 @@ impl Gateway {
         let terms: Vec<_> =
             numbers.iter().map(String::as_str).chain(names_in(answer.response())).collect();
         let is_foreign = |case: &Case| case.payer == inquiry.payer.id && !inquiry.is_party_to(case);
-        Ok(self.find_cases(&inquiry.request.member(), &terms, 1, is_foreign).await?.is_empty())
+        // By ids alone, so that a wrong birth date hides no case.
+        let mut member = Member::default();
+        member.ids = [inquiry.request.member().ids, answer.member().ids].concat();
+        Ok(self.find_cases(&member, &terms, 1, is_foreign).await?.is_empty())
     }
 }

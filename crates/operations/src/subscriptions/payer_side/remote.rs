@@ -5,6 +5,7 @@ use std::time::Duration;
 use pasgate_model::pas::url::SUBSCRIPTION_TOPIC;
 use pasgate_model::pas::write::extension;
 use pasgate_model::{Document, Json, Node, PasVersion, Secret, json};
+use pasgate_payer::PAS_VERSION_HEADER;
 use pasgate_payer::http::{HttpRequest, HttpResponse};
 use url::Url;
 
@@ -100,10 +101,19 @@ fn is_id(text: &str) -> bool {
 }
 
 impl Source<'_> {
-    async fn call(&self, request: HttpRequest) -> Result<HttpResponse, Trouble> {
-        let response =
-            self.client.send(request.header("Accept", FHIR_JSON)).await.map_err(|error| {
-                Trouble { reason: error.to_string(), is_passing: true, retry_after: None }
+    async fn call(
+        &self,
+        version: PasVersion,
+        request: HttpRequest,
+    ) -> Result<HttpResponse, Trouble> {
+        let response = self
+            .client
+            .send(request.header("Accept", FHIR_JSON).header(PAS_VERSION_HEADER, version.as_str()))
+            .await
+            .map_err(|error| Trouble {
+                reason: error.to_string(),
+                is_passing: true,
+                retry_after: None,
             })?;
         if is_passing(&response) { Err(Trouble::of(&response)) } else { Ok(response) }
     }
@@ -116,7 +126,8 @@ impl Source<'_> {
     pub async fn find(&self, wanted: &Wanted<'_>) -> Result<Vec<String>, Trouble> {
         let mut url = self.settings.connector.url(wanted.version, "Subscription");
         url.query_pairs_mut().append_pair("url", wanted.endpoint.as_str());
-        let Some(found) = resource_in(&self.call(HttpRequest::get(url)).await?) else {
+        let Some(found) = resource_in(&self.call(wanted.version, HttpRequest::get(url)).await?)
+        else {
             return Ok(Vec::new());
         };
         let resources = found.root().list("entry").filter_map(|entry| entry.get("resource"));
@@ -127,8 +138,9 @@ impl Source<'_> {
     /// `None` if the payer took it without naming it.
     pub async fn create(&self, wanted: &Wanted<'_>) -> Result<Option<String>, Trouble> {
         let url = self.settings.connector.url(wanted.version, "Subscription");
-        let response =
-            self.call(HttpRequest::post(url, FHIR_JSON, wanted.to_json().to_vec())).await?;
+        let response = self
+            .call(wanted.version, HttpRequest::post(url, FHIR_JSON, wanted.to_json().to_vec()))
+            .await?;
         if !response.is_success() {
             return Err(Trouble::of(&response));
         }
@@ -139,7 +151,8 @@ impl Source<'_> {
     }
 
     pub async fn read(&self, version: PasVersion, id: &str) -> Result<Seen, Trouble> {
-        let response = self.call(HttpRequest::get(self.subscription_url(version, id))).await?;
+        let response =
+            self.call(version, HttpRequest::get(self.subscription_url(version, id))).await?;
         Ok(match resource_in(&response).as_ref().and_then(|own| own.root().str("status")) {
             Some("requested" | "active") => Seen::Working,
             Some(_) => Seen::Stopped,
@@ -152,7 +165,7 @@ impl Source<'_> {
     pub async fn update(&self, wanted: &Wanted<'_>, id: &str) -> Result<bool, Trouble> {
         let body = wanted.to_json().with("id", id).to_vec();
         let request = HttpRequest::post(self.subscription_url(wanted.version, id), FHIR_JSON, body);
-        let response = self.call(with_method(request, "PUT")).await?;
+        let response = self.call(wanted.version, with_method(request, "PUT")).await?;
         if response.is_success() || is_gone(&response) {
             return Ok(response.is_success());
         }
@@ -161,14 +174,14 @@ impl Source<'_> {
 
     pub async fn delete(&self, version: PasVersion, id: &str) -> Result<(), Trouble> {
         let request = HttpRequest::get(self.subscription_url(version, id));
-        self.call(with_method(request, "DELETE")).await.map(drop)
+        self.call(version, with_method(request, "DELETE")).await.map(drop)
     }
 
     /// Always from the payer's configured base, whatever host the reference names.
     pub async fn fetch_bundle(&self, version: PasVersion, reference: &str) -> Option<Document> {
         let path = format!("Bundle/{}", id_in(reference, "Bundle")?);
         let request = HttpRequest::get(self.settings.connector.url(version, &path));
-        resource_in(&self.call(request).await.ok()?)
+        resource_in(&self.call(version, request).await.ok()?)
     }
 }
 

@@ -17,6 +17,7 @@ use actix_web::dev::Payload;
 use actix_web::{FromRequest, HttpRequest, HttpResponse};
 use pasgate_model::PasVersion;
 use pasgate_operations::Audience;
+use pasgate_payer::PAS_VERSION_HEADER;
 
 use super::Table;
 use crate::app::AppState;
@@ -43,17 +44,31 @@ pub(super) struct BasePath {
 /// The FHIR base that a request came to.
 pub(crate) struct Base(pub Audience);
 
+impl Base {
+    fn of(request: &HttpRequest) -> Result<Self, ApiError> {
+        let base = request
+            .app_data::<BasePath>()
+            .ok_or_else(|| ApiError::new(Code::NotFound, "this is no FHIR base"))?;
+        let url = AppState::public_url(request) + &base.path;
+        let Some(named) =
+            request.headers().get(PAS_VERSION_HEADER).filter(|_| base.path == "/fhir")
+        else {
+            return Ok(Self(Audience::new(base.version, url)));
+        };
+        let version: PasVersion =
+            (named.to_str().unwrap_or_default().parse()).map_err(|error| {
+                ApiError::new(Code::Malformed, format!("{PAS_VERSION_HEADER}: {error}"))
+            })?;
+        Ok(Self(Audience::new(version, format!("{url}/{version}"))))
+    }
+}
+
 impl FromRequest for Base {
     type Error = ApiError;
     type Future = Ready<Result<Self, ApiError>>;
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
-        let base = request
-            .app_data::<BasePath>()
-            .ok_or_else(|| ApiError::new(Code::NotFound, "this is no FHIR base"));
-        ready(base.map(|base| {
-            Self(Audience::new(base.version, AppState::public_url(request) + &base.path))
-        }))
+        ready(Self::of(request))
     }
 }
 
