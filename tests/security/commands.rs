@@ -25,7 +25,10 @@ async fn a_registered_client_works_and_its_secret_is_kept_nowhere() {
     let token = add(&["St. Ann's \"east\"", "--scope", "system/Claim.s"]).unwrap();
     let secret = add(&["lab", "--client-secret"]).unwrap();
     assert_eq!(add(&["clinic", "--jwks", "keys.json"]).unwrap(), "");
+    let for_payer = ["client", "add", "plan", "--config", "p.toml", "--payer", "test"];
+    run(folder.path(), &for_payer).unwrap();
     let config = fs::read_to_string(&file).unwrap();
+    assert!(config.contains("payer = \"test\""));
     assert!(config.starts_with("# Ours.") && !config.contains(&token) && !config.contains(&secret));
     for refused in [&["lab"][..], &["new", "--scope", "all"], &["new", "--jwks", "p.toml"]] {
         assert_eq!(add(refused).unwrap_err().0, 2);

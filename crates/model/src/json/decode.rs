@@ -15,6 +15,9 @@ pub fn decode_text(bytes: impl Into<Bytes>) -> Result<String, JsonError> {
 pub(super) fn decode(bytes: Bytes) -> Result<ByteString, JsonError> {
     match bytes[..] {
         [0xEF, 0xBB, 0xBF, ..] => utf8(bytes.slice(3..)),
+        [0x1F, 0x8B, ..] | [b'P', b'K', 3, 4, ..] => {
+            Err(JsonError::at(JsonErrorKind::Compressed, b"", 0))
+        }
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => Err(not_text(b"")),
         [0xFF, 0xFE, ..] => utf16(&bytes[2..], u16::from_le_bytes),
         [0xFE, 0xFF, ..] => utf16(&bytes[2..], u16::from_be_bytes),

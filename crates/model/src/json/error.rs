@@ -48,6 +48,8 @@ pub enum JsonErrorKind {
     Xml,
     #[error("the text is neither UTF-8 nor UTF-16; save it as UTF-8")]
     Encoding,
+    #[error("this is a gzip or zip archive, not text; unpack it")]
+    Compressed,
     #[error("the JSON ends before it is complete; it was probably cut short")]
     Truncated,
     #[error("expected {0}")]

@@ -70,6 +70,7 @@ fn utf8_and_utf16_are_read_with_or_without_a_byte_order_mark() {
 #[test]
 fn other_encodings_are_refused_where_they_go_wrong() {
     assert_eq!(fault(b"[\n\"Zo\xEB\"]"), Some((Fault::Encoding, 2, 4)));
+    assert_eq!(fault(b"\x1F\x8B\x08\x00"), Some((Fault::Compressed, 1, 1)));
     assert_eq!(fault(b"[\x001\x00]"), Some((Fault::Encoding, 1, 3)));
     assert_eq!(fault(b"\"\x00\x00\xD8\"\x00"), Some((Fault::Encoding, 1, 2)));
     assert_eq!(fault(b"\xFF\xFE\x00\x001\x00\x00\x00"), Some((Fault::Encoding, 1, 1)));

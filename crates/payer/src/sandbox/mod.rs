@@ -67,9 +67,11 @@ impl SandboxPayer {
     }
 
     pub fn from_rules(toml: &str) -> Result<Self, RulesError> {
-        toml::from_str(toml)
-            .map(|rules| Self { rules })
-            .map_err(|error| RulesError(error.to_string()))
+        let rules: Rules = toml::from_str(toml).map_err(|error| RulesError(error.to_string()))?;
+        for (number, rule) in (1..).zip(&rules.rule) {
+            rule.check().map_err(|fault| RulesError(format!("rule {number}: {fault}")))?;
+        }
+        Ok(Self { rules })
     }
 
     pub fn answer<'a>(&self, request: &Request<'a>, situation: &Situation) -> SandboxAnswer<'a> {

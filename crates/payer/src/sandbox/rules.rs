@@ -47,6 +47,19 @@ pub(super) struct ErrorRule {
 }
 
 impl Rule {
+    /// A rule that cannot do what it says would approve in silence.
+    pub fn check(&self) -> Result<(), &'static str> {
+        let is_padded = |text: &String| text.is_empty() || text.trim() != text;
+        if self.code.iter().chain(&self.member_id).any(is_padded) {
+            return Err("code or member_id is empty or has a space at one end");
+        }
+        let waits = self.request.is_some() || self.approve_after_s.is_some();
+        if waits && self.decision != Decision::Pend {
+            return Err("request and approve_after_s need decision = \"pend\"");
+        }
+        Ok(())
+    }
+
     pub fn matches(&self, member: &Member, item: Item<'_>) -> bool {
         let has_code = |code: &str| {
             item.node

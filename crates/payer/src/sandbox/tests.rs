@@ -50,3 +50,17 @@ fn a_misspelled_key_is_named() {
     let error = SandboxPayer::from_rules("[[rule]]\ndecison = 'deny'").unwrap_err().to_string();
     assert!(error.contains("decison") && error.contains("line 2"), "{error}");
 }
+
+#[test]
+fn a_rule_that_could_not_take_effect_is_refused() {
+    for (rule, cause) in [
+        ("code = ' 70553'", "space"),
+        ("member_id = ''", "empty"),
+        ("request = { document = '11506-3' }", "pend"),
+        ("decision = 'deny'\napprove_after_s = 1", "pend"),
+    ] {
+        let rules = format!("[[rule]]\ncode = '1'\n[[rule]]\n{rule}");
+        let error = SandboxPayer::from_rules(&rules).unwrap_err().to_string();
+        assert!(error.contains("rule 2") && error.contains(cause), "{error}");
+    }
+}

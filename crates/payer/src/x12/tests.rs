@@ -50,7 +50,8 @@ fn not_taken_lost_and_refused_are_told_apart() {
         (Submit, 200, core("Receiver", ""), "Lost"),
         (Submit, 500, fault("Sender"), "NotTaken"),
         (Submit, 500, fault("Receiver"), "Lost"),
-        (Submit, 503, String::new(), "Lost"),
+        (Submit, 502, String::new(), "Lost"),
+        (Submit, 503, String::new(), "NotTaken"),
         (Submit, 401, String::new(), "NotTaken"),
         (Attach, 200, "<html/>".into(), "Unreadable"),
     ];

@@ -25,8 +25,11 @@ pub(super) struct Add {
     #[arg(long, value_name = "FILE")]
     config: PathBuf,
     /// An NPI that the client may act for, or * for all
-    #[arg(long, value_name = "NPI", required = true, value_delimiter = ',')]
+    #[arg(long, value_name = "NPI", required_unless_present = "payer", value_delimiter = ',')]
     organization: Vec<String>,
+    /// The id of the payer that the client speaks for
+    #[arg(long, value_name = "ID")]
+    payer: Option<String>,
     /// A scope that the client may have, such as system/Claim.cs; all if none is given
     #[arg(long, value_delimiter = ' ')]
     scope: Vec<String>,
@@ -90,7 +93,12 @@ impl Add {
     fn entry(&self, key: &str, value: String) -> Table {
         let mut entry = Table::new();
         entry.insert("id".into(), self.id.as_str().into());
-        entry.insert("organizations".into(), self.organization.clone().into());
+        if !self.organization.is_empty() {
+            entry.insert("organizations".into(), self.organization.clone().into());
+        }
+        if let Some(payer) = &self.payer {
+            entry.insert("payer".into(), payer.as_str().into());
+        }
         if !self.scope.is_empty() {
             entry.insert("scopes".into(), self.scope.clone().into());
         }

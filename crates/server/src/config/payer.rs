@@ -49,6 +49,9 @@ pub(crate) enum PayerKind {
 
 impl PayerConfig {
     pub(super) fn build(&self, limits: &Limits) -> Result<Payer, ConfigError> {
+        if self.identifiers.iter().any(|own| own.is_empty() || own.trim() != own) {
+            return Err(ConfigError("an identifier is empty or has a space at one end".into()));
+        }
         let milliseconds = |value: Option<NonZeroU32>| {
             value.map(|value| Duration::from_millis(value.get().into()))
         };

@@ -42,6 +42,7 @@ fn a_wrong_key_is_named() {
             .starts_with("PASGATE_PAYER__0__TIMEOUT_MS: expected")
     );
     assert!(error(PAYER, &[("PASGATE_PAYER__OTHER__TOKEN", "t")]).contains("no entry \"other\""));
+    assert!(error(&PAYER.replace("'1'", "'1 '"), &[]).contains("a space at one end"));
     assert!(error(&PAYER.repeat(2), &[]).contains("\"acme-1\" is empty or occurs twice"));
     assert!(
         error(&PAYER.replace("https://", ""), &[]).starts_with("payer \"acme-1\": url must be")
