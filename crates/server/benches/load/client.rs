@@ -81,6 +81,15 @@ pub async fn measure(
     })
 }
 
+/// The body of the answer to one request.
+pub async fn answer_to(server: &Process, template: &Template, number: u64) -> Result<String> {
+    let (mut request, mut answer) = (Vec::new(), Vec::new());
+    template.write(number, &mut request);
+    let mut stream = TcpStream::connect(&server.address).await?;
+    let body_bytes = exchange(&mut stream, &request, &mut answer).await?;
+    Ok(String::from_utf8(answer.split_off(answer.len() - body_bytes))?)
+}
+
 /// Ends `numbers` when the time is up.
 pub fn during(time: Duration, mut numbers: impl Iterator<Item = u64>) -> impl Iterator<Item = u64> {
     let end = Instant::now() + time;

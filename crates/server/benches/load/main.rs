@@ -7,6 +7,7 @@ mod floor;
 mod process;
 mod requests;
 mod scale;
+mod stand_in;
 mod throughput;
 
 use std::process::ExitCode;
@@ -42,6 +43,7 @@ async fn run(words: &[&str]) -> Result<()> {
         ["scale"] => scale::growth(1_000_000).await,
         ["scale", count] => scale::growth(count.parse()?).await,
         ["floor"] => floor::serve().await,
+        ["stand-in"] => stand_in::serve().await,
         _ => Err("choose submit, forward, postgres, start or scale [AUTHORIZATIONS]".into()),
     }
 }

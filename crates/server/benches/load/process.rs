@@ -24,11 +24,16 @@ pub struct Process {
 
 impl Process {
     pub fn floor() -> Result<Self> {
-        let mut command = Command::new(std::env::current_exe()?);
-        command.args(["--bench", "floor"]);
-        let mut floor = Self::start(command, folder()?)?;
+        let mut floor = Self::own("floor")?;
         floor.expected = Some("\"Claim\"");
         Ok(floor)
+    }
+
+    /// One of the benchmark's own servers.
+    pub fn own(name: &str) -> Result<Self> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(["--bench", name]);
+        Self::start(command, folder()?)
     }
 
     /// pasgate with default settings, one client, and one payer with these lines.

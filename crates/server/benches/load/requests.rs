@@ -6,7 +6,7 @@ use crate::Result;
 
 /// Stands wherever a request's number goes.
 const BLANK: &str = "##########";
-const BUNDLE_BYTES: usize = 11_000;
+const BUNDLE_BYTES: usize = 12_000;
 
 pub struct Template {
     bytes: Vec<u8>,
@@ -17,7 +17,7 @@ pub struct Template {
 }
 
 impl Template {
-    /// The approved example, indented, with as many items as bring it to about 12 KB.
+    /// The approved example, indented, with as many items as bring it past 12 KB.
     pub fn submit() -> Result<Self> {
         let mut bundle: Value = serde_json::from_str(&example("approved")?)?;
         while serde_json::to_string_pretty(&bundle)?.len() < BUNDLE_BYTES {

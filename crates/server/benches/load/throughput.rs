@@ -18,11 +18,16 @@ pub async fn sled() -> Result<()> {
     compare(&Process::on_sled()?, &[1, 16, 64]).await
 }
 
-/// The payer is a second pasgate on the same cores, which validates and commits as well.
 pub async fn forward() -> Result<()> {
-    let payer = Process::on_sled()?;
-    let link = format!("kind = 'fhir'\nurl = 'http://{}/fhir'\ntoken = 'sandbox'", payer.address);
-    compare(&Process::pasgate("sled:data", &link)?, &[16, 64]).await
+    for (name, payer) in
+        [("a second pasgate", Process::on_sled()?), ("a stand-in", Process::own("stand-in")?)]
+    {
+        println!("\nThe payer is {name}");
+        let link =
+            format!("kind = 'fhir'\nurl = 'http://{}/fhir'\ntoken = 'sandbox'", payer.address);
+        compare(&Process::pasgate("sled:data", &link)?, &[16, 64]).await?;
+    }
+    Ok(())
 }
 
 pub async fn postgres() -> Result<()> {
