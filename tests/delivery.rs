@@ -136,6 +136,24 @@ async fn a_payer_that_is_down_gets_the_request_once_it_is_back_even_across_a_res
 }
 
 #[tokio::test]
+async fn what_waited_in_a_backup_is_not_sent_again_after_a_restore() {
+    let payer = Server::sandbox();
+    let origin = payer.url.clone();
+    let mut line = Peer::down(move |_| Act::Forward(origin.clone()));
+    let config = gateway_config(&line.url);
+    let mut gateway = Server::with_config(&config);
+    let id = authorization_id(&gateway.submit(&example("approved")).await);
+    gateway.stop().await;
+    let store = crate::storage::restored_copy(&gateway);
+    line.come_up();
+    gateway.restart();
+    gateway.await_state(&id, "completed").await;
+    let restored = Server::start(Some(&config), &[("PASGATE_STORE", &store)]);
+    assert_eq!(restored.await_state(&id, "completed").await["decisionState"], "approved");
+    assert_eq!(paths(&line), ["submit", "inquire"]);
+}
+
+#[tokio::test]
 async fn a_lost_answer_is_found_by_inquiry_and_nothing_is_sent_again() {
     for version in VERSIONS {
         let payer = Server::sandbox();

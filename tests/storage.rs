@@ -21,6 +21,13 @@ pub fn run(folder: &Path, keys: Option<&str>, arguments: &[&str]) -> Result<Stri
     if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
 }
 
+/// Backs up the server's store, restores it beside it, and gives the location of the new one.
+pub fn restored_copy(server: &Server) -> String {
+    run(server.folder(), None, &["backup", "copy.backup"]).unwrap();
+    run(server.folder(), None, &["restore", "--data", "copy", "copy.backup"]).unwrap();
+    format!("sled:{}/copy", server.folder().display())
+}
+
 pub fn files_under(path: &Path) -> Vec<PathBuf> {
     match std::fs::read_dir(path) {
         Ok(entries) => entries.flatten().flat_map(|entry| files_under(&entry.path())).collect(),

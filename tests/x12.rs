@@ -7,11 +7,12 @@ use serde_json::Value;
 
 use crate::support::*;
 
+fn x12_config(origin: &str) -> String {
+    gateway_config(origin).replace("'fhir'", "'x12'").replace("/fhir/{version}", "/sandbox/x12")
+}
+
 fn x12_gateway(origin: &str, more: &str) -> Server {
-    let config = gateway_config(origin)
-        .replace("'fhir'", "'x12'")
-        .replace("/fhir/{version}", "/sandbox/x12");
-    Server::with_config(&format!("{config}{more}"))
+    Server::with_config(&format!("{}{more}", x12_config(origin)))
 }
 
 /// Decisions, granted quantities, error codes and the documents that are asked for.
@@ -152,6 +153,24 @@ async fn each_envelope_carries_the_278_and_then_the_bundle_in_a_275() {
             );
         }
     }
+}
+
+#[tokio::test]
+async fn a_restored_store_reuses_no_control_number() {
+    let payer = Server::sandbox();
+    let origin = payer.url.clone();
+    let wire = Peer::start(move |_| Act::Forward(origin.clone()));
+    let gateway = x12_gateway(&wire.url, "");
+    let store = crate::storage::restored_copy(&gateway);
+    gateway.submit(&numbered("denied", 1)).await;
+    let restored = Server::start(Some(&x12_config(&wire.url)), &[("PASGATE_STORE", &store)]);
+    restored.submit(&numbered("denied", 2)).await;
+    let control_number = |seen: &Seen| {
+        let body = String::from_utf8_lossy(&seen.body);
+        body.split_once("ISA*").unwrap().1.split('*').nth(12).unwrap().parse::<u32>().unwrap()
+    };
+    let numbers: Vec<_> = wire.seen("/x12").iter().map(control_number).collect();
+    assert!(numbers[0] == 1 && numbers[numbers.len() - 1] >= 100_000_000, "{numbers:?}");
 }
 
 #[tokio::test]

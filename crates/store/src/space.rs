@@ -17,6 +17,9 @@ pub(crate) const ROW: u8 = b'r';
 /// The secret of [`crate::Store::index_key`].
 pub(crate) const SECRET: &[u8] = &[META, b's'];
 
+/// When the store was last made from a backup, in nanoseconds since 1970.
+pub(crate) const RESTORED_AT: &[u8] = &[META, b'r'];
+
 /// Each encryption key that has written to the store leaves a value here, after its id.
 pub(crate) const KEY_WITNESS: &[u8] = &[META, b'k'];
 

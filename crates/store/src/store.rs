@@ -46,6 +46,7 @@ struct Shared {
     backend: Box<dyn Backend>,
     keys: Keyring,
     index_keys: Hmac,
+    restored_at: Option<Timestamp>,
     scheduled: Arc<Notify>,
 }
 
@@ -67,7 +68,14 @@ impl Store {
         };
         secrets::check_keys(&*backend, &options.keys).await?;
         let index_keys = Hmac::new(&secrets::index_secret(&*backend, &options.keys).await?);
-        Ok(Self(Arc::new(Shared { backend, keys: options.keys, index_keys, scheduled })))
+        let restored_at = restored_at(&*backend, &options.keys).await?;
+        let keys = options.keys;
+        Ok(Self(Arc::new(Shared { backend, keys, index_keys, restored_at, scheduled })))
+    }
+
+    /// When the store was last made from a backup. What it holds from before may be out of date.
+    pub fn restored_at(&self) -> Option<Timestamp> {
+        self.0.restored_at
     }
 
     /// Finishes the commits under way and lets go of the store, for all clones.
@@ -242,4 +250,10 @@ fn encode(keys: &Keyring, mut transaction: Transaction) -> Result<Vec<Operation>
         }
     }
     Ok(transaction.operations)
+}
+
+async fn restored_at(backend: &dyn Backend, keys: &Keyring) -> Result<Option<Timestamp>> {
+    let Some(stored) = backend.get(space::RESTORED_AT).await? else { return Ok(None) };
+    let value = codec::decode(keys, space::RESTORED_AT, stored.value)?;
+    Ok(Some(timestamp(i64::from_le_bytes(value[..].try_into().map_err(|_| malformed())?))))
 }

@@ -116,8 +116,10 @@ impl Gateway {
             self.store().commit(transaction).await?;
             return Ok(((stored, documents), false));
         };
-        let vanished =
-            (lease.attempts > delivery.recorded_attempts + 1).then_some(Doubt::AnswerLost);
+        // The server that a backup came from may have gone on to deliver what waited in it.
+        let predates_restore = self.store().restored_at().is_some_and(|at| message.since <= at);
+        let is_unrecorded = lease.attempts > delivery.recorded_attempts + 1;
+        let vanished = (is_unrecorded || predates_restore).then_some(Doubt::AnswerLost);
         let attempt = self
             .attempt(&stored.case, message, message.doubt.max(vanished), &mut documents)
             .await?;

@@ -74,6 +74,7 @@ async fn a_backup_under_load_is_of_one_moment(location: &str) -> Result<()> {
         let refusal = restore(&archive, target, &files, &|_| ()).await.expect_err("it is not new");
         assert!(refusal.to_string().contains("holds a store already"));
         let restored = open_with(target, b"a").await?;
+        assert!(store.restored_at().is_none() && restored.restored_at().is_some());
         assert_eq!(restored.index_key(&[b"x"]), store.index_key(&[b"x"]));
         assert!(last_step(&restored, &files).await? >= acknowledged);
     }

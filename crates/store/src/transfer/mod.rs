@@ -11,6 +11,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use jiff::Timestamp;
 
 pub use self::read::read_tables;
 use self::sink::{Draft, Target};
@@ -18,7 +19,7 @@ use self::source::Source;
 use crate::backend::{Backend, Stored};
 use crate::error::{Result, StoreError};
 use crate::files::FileStore;
-use crate::job::JobRecord;
+use crate::job::{JobRecord, nanoseconds};
 use crate::keyring::Keyring;
 use crate::{codec, secrets, space};
 
@@ -92,6 +93,9 @@ pub async fn restore(
     let journal = archive::open(archive)?;
     let mut target = Target::create(location).await?;
     archive::read(&journal, &mut target, files, &Meter(progress)).await?;
+    let now = nanoseconds(Timestamp::now()).to_le_bytes();
+    let value = codec::encode(&Keyring::default(), space::RESTORED_AT, &now)?;
+    target.push(space::RESTORED_AT, Some(Stored { version: 1, value })).await?;
     Box::new(target).finish().await
 }
 
