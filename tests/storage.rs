@@ -23,8 +23,9 @@ pub fn run(folder: &Path, keys: Option<&str>, arguments: &[&str]) -> Result<Stri
 
 /// Backs up the server's store, restores it beside it, and gives the location of the new one.
 pub fn restored_copy(server: &Server) -> String {
-    run(server.folder(), None, &["backup", "copy.backup"]).unwrap();
-    run(server.folder(), None, &["restore", "--data", "copy", "copy.backup"]).unwrap();
+    run(server.folder(), None, &["backup", "copy.backup"]).expect("the command works");
+    run(server.folder(), None, &["restore", "--data", "copy", "copy.backup"])
+        .expect("the command works");
     format!("sled:{}/copy", server.folder().display())
 }
 

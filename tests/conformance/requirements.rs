@@ -60,7 +60,10 @@ async fn each_kind_of_request_has_a_task_that_names_all_that_cdex_needs() {
                 task["input"][0]["valueUrl"],
                 format!("{}/fhir/{version}/$submit-attachment", server.url)
             );
-            assert!(task["input"][1].to_string().contains(&format!("\"{wanted}\"")), "{task}");
+            // The Task of 2.1.0 takes only LOINC, so an X12 report type is named in words.
+            let in_words = if (version, wanted) == ("2.1.0", "OB") { "X12 PWK01 " } else { "" };
+            let value = format!("\"{in_words}{wanted}\"");
+            assert!(task["input"][1].to_string().contains(&value), "{task}");
             let number = extensions(&task["input"][1], "LineNumber")[0];
             assert!(
                 number["valueInteger"] == line || number["valuePositiveInt"] == line,

@@ -192,7 +192,7 @@ impl Gateway {
             let delivery = Delivery { case: stored.case.id, message: first, recorded_attempts: 0 };
             let attempt = self.deliver_now(lease, delivery, stored.clone(), documents.clone());
             match timeout_at(deadline, attempt).await {
-                Ok(Ok(attempted)) => (stored, *documents) = attempted,
+                Ok(Ok(attempted)) => (stored, *documents) = attempted?,
                 _ => return Ok(stored),
             }
         }

@@ -86,7 +86,7 @@ impl Gateway {
     }
 
     /// If even this fails, the job runs again when its lease ends.
-    pub(crate) async fn postpone(&self, lease: &Lease, error: &crate::Error) {
+    pub(crate) async fn postpone(&self, lease: &Lease, error: &(dyn std::fmt::Display + Sync)) {
         tracing::error!(%error, "a job failed and will run again");
         let pause = (PAUSE_AFTER_ERROR * lease.attempts).min(LONGEST_PAUSE_AFTER_ERROR);
         let mut transaction = Transaction::default();

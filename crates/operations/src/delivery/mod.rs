@@ -14,13 +14,16 @@ use tokio::sync::oneshot;
 use tracing::Instrument;
 
 use crate::Gateway;
-use crate::case::{Doubt, MessageStatus, ReadAnswer, StoredCase, Transcripts};
+use crate::case::{CaseChange, Doubt, MessageStatus, ReadAnswer, StoredCase, Transcripts};
 use crate::documents::Documents;
 use crate::error::Result;
 use crate::jobs::Delivery;
 
 pub(crate) use choice::names_in;
 pub(crate) use search::Search;
+
+const ANNOUNCE_ATTEMPTS: u32 = 720;
+const ANNOUNCE_PAUSE: Duration = Duration::from_secs(5);
 
 /// How one attempt ended.
 enum Ending {
@@ -61,7 +64,7 @@ impl Gateway {
         delivery: Delivery,
         stored: StoredCase,
         documents: Documents,
-    ) -> oneshot::Receiver<Attempted> {
+    ) -> oneshot::Receiver<Result<Attempted>> {
         let (sender, receiver) = oneshot::channel();
         let gateway = self.clone();
         let attempt = async move {
@@ -70,11 +73,20 @@ impl Gateway {
                 .await
             {
                 Ok((attempted, was_awaited)) => {
-                    if sender.send(attempted).is_err() && was_awaited {
+                    if sender.send(Ok(attempted)).is_err() && was_awaited {
                         gateway.announce_late(delivery).await;
                     }
                 }
-                Err(error) => gateway.postpone(&lease, &error).await,
+                // A commit that failed may yet be durable, with an answer that no notice follows.
+                // So the client must not take what it knows for the present state.
+                Err(error) => {
+                    let cause = error.to_string();
+                    let has_left = sender.send(Err(error)).is_err();
+                    gateway.postpone(&lease, &cause).await;
+                    if has_left {
+                        gateway.announce_late(delivery).await;
+                    }
+                }
             }
         };
         tokio::spawn(attempt.in_current_span());
@@ -83,18 +95,18 @@ impl Gateway {
 
     /// The client left between the commit and its answer.
     async fn announce_late(&self, delivery: Delivery) {
-        let announced = self.change_case(delivery.case, |change| {
-            if change
-                .case
-                .message(delivery.message)
-                .is_some_and(|message| message.status != MessageStatus::Waiting)
-            {
+        let announce = |change: &mut CaseChange<'_>| {
+            let message = change.case.message(delivery.message);
+            if message.is_some_and(|message| message.status != MessageStatus::Waiting) {
                 change.add_job(pasgate_lifecycle::Job::Notify);
             }
             Ok(())
-        });
-        if let Err(error) = announced.await {
+        };
+        // No stored job stands behind this, so it outlasts an outage of the store by itself.
+        for _ in 0..ANNOUNCE_ATTEMPTS {
+            let Err(error) = self.change_case(delivery.case, announce).await else { return };
             tracing::error!(%error, "an answer could not be announced");
+            tokio::time::sleep(ANNOUNCE_PAUSE).await;
         }
     }
 
